@@ -1,0 +1,97 @@
+"""Column declarations, and a row's values read through them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from qlbarrier.desk import cells, values
+from qlbarrier.desk.values import Kind, Style
+from qlbarrier.desk.words import Vocabulary
+from qlbarrier.errors import Error
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, or a key of a key, value table. Readers, help and the reference all come from these."""
+
+    name: str
+    kind: Kind
+    help: str
+    aliases: tuple[str, ...] = ()
+    words: tuple[str, ...] = ()
+    required: bool = False
+
+    def but(self, **changes: Any) -> "Column":
+        """The same column with another meaning, for a product that gives it one."""
+        return replace(self, **changes)
+
+
+def choice(name: str, vocabulary: Vocabulary, help: str, **options: Any) -> Column:
+    return Column(name, values.word(vocabulary), help, words=vocabulary.words, **options)
+
+
+def by_name(columns: Iterable[Column]) -> dict[str, Column]:
+    """The columns by name; of two with one name, the first."""
+    named: dict[str, Column] = {}
+    for column in columns:
+        named.setdefault(column.name, column)
+    return named
+
+
+class Entry(NamedTuple):
+    """A cell that is not blank, with where it stands and how its column writes numbers and dates."""
+
+    raw: object
+    place: str
+    style: Style
+
+    def read(self, column: Column) -> Any:
+        try:
+            content = cells.cell(self.raw)
+            return None if content is None else column.kind(content, self.style)
+        except Error as error:
+            raise Error(f"{self.place}: {error}") from None
+
+
+class Row(NamedTuple):
+    """One line of a table by column name, not yet read. `fault` says why it cannot be."""
+
+    place: str
+    entries: dict[str, Entry]
+    fault: str = ""
+
+    def read(self, columns: Mapping[str, Column]) -> "Record":
+        if self.fault:
+            raise Error(self.fault)
+        read = {name: entry.read(columns[name]) for name, entry in self.entries.items()}
+        return Record(self, {name: value for name, value in read.items() if value is not None})
+
+
+class Record:
+    """A row's plain values. It notes which were asked for, so that none is ignored unnoticed."""
+
+    def __init__(self, row: Row, read: dict[str, Any]) -> None:
+        self.row = row
+        self.values = read
+        self._asked: set[str] = set()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.values:
+            raise Error(f"{self.row.place}: '{name}' is missing.")
+        return self.get(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._asked.add(name)
+        return self.values.get(name, default)
+
+    def error(self, name: str, message: str) -> Error:
+        place = self.row.entries[name].place if name in self.row.entries else self.row.place
+        return Error(f"{place}: {message}")
+
+    def refuse_unused(self, subject: str) -> None:
+        for name in self.values:
+            if name not in self._asked:
+                raise self.error(name, f"'{name}' has no effect on {subject}. Leave it blank.")

@@ -1,0 +1,15 @@
+"""The largest input that the desk accepts. Anything larger is refused before it is worked on."""
+
+FILE_BYTES = 50_000_000
+UNZIPPED_BYTES = 200_000_000
+ROWS = 100_000
+COLUMNS = 200
+CELLS = 10_000_000
+CELL_CHARACTERS = 32_767
+LIST_ITEMS = 20_000
+PERIODS = 2_400
+YEARS = 100
+FACTORS = 9
+CURVE_PILLARS = 20_000
+QUOTES = 500
+JOBS = 61  # the most worker processes that Windows can wait on

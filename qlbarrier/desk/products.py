@@ -1,0 +1,284 @@
+"""One declaration per product. The blotter, the worksheet functions, the help and the reference read them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from qlbarrier.desk import builders, indexes, terms, values
+from qlbarrier.desk.columns import Column, Record, by_name, choice
+from qlbarrier.desk.conventions import DAY_COUNTS
+from qlbarrier.desk.indexes import INDEX
+from qlbarrier.desk.market import MARKET
+from qlbarrier.desk.session import Session
+from qlbarrier.desk.tables import Layout
+from qlbarrier.desk.words import Vocabulary
+
+
+@dataclass(frozen=True)
+class Product:
+    """`arguments` are the main terms, in the order that its worksheet function takes them."""
+
+    name: str
+    summary: str
+    arguments: tuple[Column, ...]
+    options: tuple[Column, ...]
+    instrument: Callable[[Record, Session], Any]
+    engine: Callable[[Record, Session], Any] = builders.rate_engine
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        common = (terms.POSITION, terms.TRADE_DATE, terms.DISCOUNT_CURVE)
+        return by_name((terms.ID, PRODUCT, *self.arguments, *self.options, *common))
+
+
+_HISTORY = (terms.MONITORING_START, terms.TOUCH_DATES)
+_CORRIDOR = (terms.LOWER_BARRIER, terms.UPPER_BARRIER)
+_ON_A_LEG = (INDEX, terms.NOTIONAL, terms.START, terms.END)
+_CAP_ARGUMENTS = (*_ON_A_LEG, terms.STRIKE, terms.BARRIER_TYPE, terms.BARRIER, terms.WINDOW, terms.MONITORING)
+_CAP_OPTIONS = (*_CORRIDOR, terms.REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, *terms.LEG)
+
+BARRIER_CAP = Product(
+    "barrier cap",
+    "A cap whose caplets are knocked out or in when the index touches a barrier.",
+    _CAP_ARGUMENTS,
+    _CAP_OPTIONS,
+    partial(builders.barrier_optionlets, "BarrierCap"),
+)
+BARRIER_FLOOR = Product(
+    "barrier floor",
+    "A floor whose floorlets are knocked out or in when the index touches a barrier.",
+    _CAP_ARGUMENTS,
+    _CAP_OPTIONS,
+    partial(builders.barrier_optionlets, "BarrierFloor"),
+)
+TWO_STRIKE_CAP = Product(
+    "two-strike cap",
+    "A cap whose strike changes when the index rises to a barrier.",
+    (*_ON_A_LEG, terms.STRIKE, terms.STRIKE_AFTER_TOUCH, terms.BARRIER, terms.WINDOW, terms.MONITORING),
+    (
+        choice(
+            "barrier type", Vocabulary("up|up-and-out|up out"), "Not needed: the barrier is always above."
+        ),
+        *_HISTORY,
+        *terms.ENGINE_SETTINGS,
+        *terms.LEG,
+    ),
+    builders.two_strike_cap,
+)
+
+_LOOKBACK_ARGUMENTS = (
+    *_ON_A_LEG,
+    terms.STRIKE.but(
+        kind=values.word_or(Vocabulary("floating|float"), terms.STRIKE.kind),
+        help="The strike rate, such as 2.5%. Floating, or blank, for a floating strike.",
+        required=False,
+    ),
+    terms.MONITORING.but(
+        help="When the rate is observed: continuous, daily, weekly, monthly, fixings, a period or a list of dates.",
+        required=True,
+    ),
+)
+_LOOKBACK_OPTIONS = (terms.MONITORING_START, *terms.ENGINE_SETTINGS, *terms.LEG)
+LOOKBACK_CAP = Product(
+    "lookback cap",
+    "A cap on the highest rate observed or, with a floating strike, struck at the lowest.",
+    _LOOKBACK_ARGUMENTS,
+    _LOOKBACK_OPTIONS,
+    partial(builders.lookback, "LookbackCap"),
+)
+LOOKBACK_FLOOR = Product(
+    "lookback floor",
+    "A floor on the lowest rate observed or, with a floating strike, struck at the highest.",
+    _LOOKBACK_ARGUMENTS,
+    _LOOKBACK_OPTIONS,
+    partial(builders.lookback, "LookbackFloor"),
+)
+
+_FIXED_RATE = terms.STRIKE.but(help="The fixed rate, such as 2.5%.")
+BARRIER_SWAPTION = Product(
+    "barrier swaption",
+    "A European swaption, physically settled, with a barrier on a swap rate or an index.",
+    (
+        *(terms.SIDE, INDEX, terms.ONE_NOTIONAL, terms.EXPIRY, terms.END, _FIXED_RATE),
+        *(terms.BARRIER_TYPE, terms.BARRIER, terms.REQUIRED_MONITORING),
+    ),
+    (
+        terms.START.but(
+            help="The swap's start, or a tenor from the expiry's spot date. Default: that date.",
+            required=False,
+        ),
+        Column(
+            "observed tenor", values.tenor, "The tenor of the swap rate observed. Default: the swap's length."
+        ),
+        Column(
+            "observed index",
+            values.text,
+            "A term index to observe in place of a swap rate, such as Euribor6M.",
+        ),
+        terms.FREQUENCY.but(
+            help="The floating period. Default: the index's tenor; the fixed leg's if overnight."
+        ),
+        *(*_CORRIDOR, terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, terms.FORECAST_CURVE),
+        *(
+            *indexes.DESCRIPTION,
+            *indexes.FIXED_LEG,
+            *terms.SCHEDULE_RULES,
+            terms.SPREAD,
+            terms.INDEXED_COUPONS,
+        ),
+        terms.PAYMENT_LAG,
+    ),
+    builders.swaption,
+)
+
+_PRICES = values.several(values.bond_price)
+_OWN_SCHEDULE = (
+    indexes.CALENDAR.but(
+        help="The business days of the schedule and of monitoring. Default: none, so every day."
+    ),
+    choice("day count", DAY_COUNTS, "The accrual basis. Default: 30/360."),
+    *terms.SCHEDULE_RULES,
+    terms.SCHEDULE_DATES,
+)
+BARRIER_BOND_OPTION = Product(
+    "barrier bond option",
+    "A European call or put on a zero or fixed-coupon bond, with a barrier on its clean price.",
+    (
+        choice(
+            "option type",
+            Vocabulary("call", "put"),
+            "Call or put.",
+            aliases=("call/put", "put/call"),
+            required=True,
+        ),
+        terms.NOTIONAL.but(help="The bond's face amount, such as 10m; negative for a sold option."),
+        terms.EXPIRY,
+        terms.END.but(help="The bond's maturity, or a tenor from its start."),
+        Column("coupon", terms.STRIKE.kind, "The bond's coupon rate. Blank or 0 for a zero-coupon bond."),
+        terms.STRIKE.but(kind=_PRICES, help="The strike, as a clean price per 100."),
+        terms.BARRIER_TYPE,
+        terms.BARRIER.but(kind=_PRICES, help="The barrier level, as a clean price per 100."),
+        terms.REQUIRED_MONITORING,
+    ),
+    (
+        terms.START.but(
+            help="The bond's first accrual date. Default: a tenor counts from the trade date, and every coupon "
+            "is a full one.",
+            required=False,
+        ),
+        terms.FREQUENCY.but(help="The coupon period. Default: 1Y."),
+        Column(
+            "settlement days",
+            values.count(0, 30),
+            "Business days from trading the bond to settling. Default: 0.",
+        ),
+        Column("redemption", values.bond_price, "What the bond repays per 100. Default: 100."),
+        *(column.but(kind=_PRICES, help=f"{column.help[:-1]}, per 100.") for column in _CORRIDOR),
+        *(terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, *_OWN_SCHEDULE),
+    ),
+    builders.bond_option,
+)
+
+TENOR_VARYING_OPTION = Product(
+    "tenor-varying option",
+    "An option on an exchange of payments, whose barrier outlives the expiry and cuts the payments short.",
+    (
+        *(terms.SIDE, terms.ONE_NOTIONAL, terms.EXPIRY),
+        terms.END.but(help="The last payment date, or a tenor from the expiry, such as 4Y."),
+        terms.FREQUENCY.but(help="The payment period, such as 3M. Needed unless schedule dates are given."),
+        Column("spot", values.rate, "Today's level of the lognormal rate, such as 3.85%.", required=True),
+        Column(
+            "spot volatility",
+            values.several(values.volatility),
+            "The Black volatility of the spot, such as 10%. A list needs spot volatility dates.",
+            ("black volatility", "black vol", "volatility", "vol"),
+            required=True,
+        ),
+        *(
+            _FIXED_RATE,
+            terms.OPTIONAL_BARRIER_TYPE,
+            terms.BARRIER,
+            terms.REQUIRED_MONITORING.but(required=False),
+        ),
+    ),
+    (
+        Column(
+            "until expiry only", values.flag, "Yes for a standard barrier, which ends at expiry. Default: no."
+        ),
+        Column(
+            "spot volatility dates",
+            values.date_list,
+            "The expiries to which the spot volatilities are quoted.",
+        ),
+        Column("dividend yield", values.rate, "A continuous yield that lowers the spot's drift. Default: 0."),
+        Column("dividend curve", values.text, "In place of dividend yield: a curve of them."),
+        choice(
+            "engine", Vocabulary("auto|TenorVaryingEngine|tenor-varying"), "Not needed: there is one engine."
+        ),
+        *(*_CORRIDOR, terms.CASH_REBATE, *_OWN_SCHEDULE),
+    ),
+    builders.tenor_varying_option,
+    builders.tenor_varying_engine,
+)
+
+PRODUCTS = (
+    *(BARRIER_CAP, BARRIER_FLOOR, TWO_STRIKE_CAP, LOOKBACK_CAP, LOOKBACK_FLOOR),
+    *(BARRIER_SWAPTION, BARRIER_BOND_OPTION, TENOR_VARYING_OPTION),
+)
+PRODUCT = choice(
+    "product",
+    Vocabulary(
+        *(
+            f"{product.name}|{product.name.removeprefix('barrier ').removesuffix(' option')}"
+            for product in PRODUCTS
+        )
+    ),
+    "The kind of trade.",
+    aliases=("product type", "instrument"),
+    required=True,
+)
+TRADES = Layout(
+    "Trades",
+    "One trade per row, or a single trade as key, value rows.",
+    [column for product in PRODUCTS for column in product.columns.values()],
+    elsewhere=dict.fromkeys(MARKET.columns, "Market"),
+)
+
+
+class PriceFunction(NamedTuple):
+    """A worksheet function that prices one trade. With several products, its first argument picks one."""
+
+    name: str
+    summary: str
+    products: tuple[Product, ...]
+    arguments: tuple[Column, ...]
+
+
+def _function_of(name: str, product: Product) -> PriceFunction:
+    return PriceFunction(
+        name, f"Prices {product.summary[0].lower()}{product.summary[1:]}", (product,), product.arguments
+    )
+
+
+PRICE_FUNCTIONS = (
+    _function_of("QLB_BARRIER_CAP", BARRIER_CAP),
+    _function_of("QLB_BARRIER_FLOOR", BARRIER_FLOOR),
+    PriceFunction(
+        "QLB_LOOKBACK",
+        "Prices a cap or floor on the highest or lowest rate observed, with a fixed or floating strike.",
+        (LOOKBACK_CAP, LOOKBACK_FLOOR),
+        (
+            choice(
+                "cap or floor",
+                Vocabulary("cap|lookback cap", "floor|lookback floor"),
+                "Cap or floor.",
+                required=True,
+            ),
+            *_LOOKBACK_ARGUMENTS,
+        ),
+    ),
+    _function_of("QLB_BARRIER_SWAPTION", BARRIER_SWAPTION),
+    _function_of("QLB_BARRIER_BOND_OPTION", BARRIER_BOND_OPTION),
+    _function_of("QLB_TENOR_VARYING", TENOR_VARYING_OPTION),
+)

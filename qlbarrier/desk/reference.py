@@ -1,0 +1,103 @@
+"""Help and the column reference, made from the declarations. `python -m qlbarrier.desk.reference` prints it."""
+
+import platform
+from collections.abc import Iterable
+from importlib import metadata
+
+import QuantLib as ql
+
+from qlbarrier.desk import indexes
+from qlbarrier.desk.bootstrapping import QUOTES
+from qlbarrier.desk.calibration import OPTIONS, VOLATILITIES
+from qlbarrier.desk.columns import Column
+from qlbarrier.desk.curves import CURVES
+from qlbarrier.desk.market import FIXINGS, MARKET
+from qlbarrier.desk.products import PRODUCTS, TRADES
+from qlbarrier.desk.words import nearest, quoted, squash
+from qlbarrier.errors import Error
+
+LAYOUTS = (MARKET, CURVES, FIXINGS, TRADES, QUOTES, VOLATILITIES, OPTIONS)
+_INDEXES = "Indexes"
+_LONGEST_EXCEL_TEXT = 255
+
+
+def help_rows(name: str | None = None) -> list[list[str]]:
+    """The topics and versions or, for a table, product or column, what it takes."""
+    if name is None or not name.strip():
+        return [
+            ["topic", "description"],
+            *([topic.name, topic.summary] for topic in (*LAYOUTS, *PRODUCTS)),
+            [_INDEXES, "The indexes known by name."],
+            ["qlbarrier version", metadata.version("qlbarrier")],
+            ["QuantLib version", ql.__version__],
+            ["Python version", platform.python_version()],
+        ]
+    if squash(name) == squash(_INDEXES):
+        return [
+            ["index", "description"],
+            *(
+                [family, f"A term index: add its tenor, as in {family}3M."]
+                for family in indexes.TERM_FAMILIES.words
+            ),
+            *([index, "An overnight index, compounded."] for index in indexes.OVERNIGHT_INDEXES.words),
+        ]
+    topics = {topic.name: topic.columns for topic in (*LAYOUTS, *PRODUCTS)}
+    for topic, columns in topics.items():
+        if squash(name) == squash(topic):
+            return [
+                ["column", "description"],
+                *([column.name, _fitted(column)] for column in columns.values()),
+            ]
+    for layout in LAYOUTS[3::-1] + LAYOUTS[4:]:
+        if column := layout.columns.get(layout.column_named(name) or ""):
+            words = [["allowed", word] for word in column.words]
+            return [["column", "description"], [column.name, column.help], *words]
+    names = [*topics, _INDEXES, *(column for layout in LAYOUTS for column in layout.columns)]
+    raise Error(f"There is no help on {quoted(name)}. Did you mean '{nearest(name, names)}'?")
+
+
+def _described(column: Column) -> str:
+    unmentioned = any(squash(word) not in squash(column.help) for word in column.words if word != "none")
+    return f"{column.help} Words: {', '.join(column.words)}." if unmentioned else column.help
+
+
+def _fitted(column: Column) -> str:
+    return _described(column) if len(_described(column)) <= _LONGEST_EXCEL_TEXT else column.help
+
+
+def _markdown_table(columns: Iterable[Column]) -> list[str]:
+    rows = [f"| `{column.name}` | {_described(column)} |" for column in columns]
+    return ["| Column | Meaning |", "| --- | --- |", *rows, ""]
+
+
+def markdown() -> str:
+    """The column reference in docs/columns.md."""
+    lines = ["# Column reference", "", "Printed by `python -m qlbarrier.desk.reference`; do not edit it.", ""]
+    for layout in LAYOUTS:
+        lines += [f"## {layout.name}", "", layout.summary, "", *_markdown_table(layout.columns.values())]
+        for product in PRODUCTS if layout is TRADES else ():
+            required = ", ".join(f"`{name}`" for name, column in product.columns.items() if column.required)
+            optional = ", ".join(
+                f"`{name}`" for name, column in product.columns.items() if not column.required
+            )
+            lines += [
+                f"### {product.name}",
+                "",
+                product.summary,
+                "",
+                f"Needs {required}.",
+                "",
+                f"Takes {optional}.",
+                "",
+            ]
+            own = [
+                column for name, column in product.columns.items() if column.help != TRADES.columns[name].help
+            ]
+            lines += ["Here these differ:", "", *_markdown_table(own)] if own else []
+    terms, overnight = indexes.TERM_FAMILIES.words, indexes.OVERNIGHT_INDEXES.words
+    lines += [f"## {_INDEXES}", "", f"With a tenor, as in `Euribor3M`: {', '.join(terms)}.", ""]
+    return "\n".join([*lines, f"Overnight: {', '.join(overnight)}."])
+
+
+if __name__ == "__main__":
+    print(markdown())

@@ -1,0 +1,138 @@
+"""One row of the Trades table as a live instrument, and what can be asked of it."""
+
+import hashlib
+import math
+import re
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from qlbarrier.desk import terms
+from qlbarrier.desk.cache import Cache
+from qlbarrier.desk.columns import Row
+from qlbarrier.desk.products import PRODUCT, PRODUCTS
+from qlbarrier.desk.session import Session
+from qlbarrier.errors import ApproximationWarning, Error
+
+Value = TypeVar("Value")
+
+_PRODUCTS = {product.name: product for product in PRODUCTS}
+_RATE_COLUMNS = (
+    "strike",
+    "strike after touch",
+    "barrier",
+    "lower barrier",
+    "upper barrier",
+    "spread",
+    "coupon",
+)
+
+
+class Answer(NamedTuple, Generic[Value]):
+    """A result, with remarks on the input and warnings that it is less accurate than was asked for."""
+
+    value: Value
+    notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+_answers: Cache[tuple[Any, tuple[str, ...]]] = Cache(20_000)
+
+
+def with_warnings(compute: Callable[[], Value]) -> tuple[Value, tuple[str, ...]]:
+    """A result and the approximation warnings it gave. Other warnings go their usual way."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ApproximationWarning)
+        value = compute()
+    for other in caught:
+        if not issubclass(other.category, ApproximationWarning):
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    ours = (str(found.message) for found in caught if issubclass(found.category, ApproximationWarning))
+    return value, tuple(dict.fromkeys(ours))
+
+
+def finite(amount: float) -> float:
+    if not math.isfinite(amount):
+        raise Error("The result is not a finite number. Check the trade and the market for extreme values.")
+    return float(amount) + 0.0  # a sold trade worth nothing is 0, not -0
+
+
+def trade_id(row: Row) -> str:
+    """The trade's id, or its place in the table where it has none that can be read."""
+    try:
+        given = row.entries["id"].read(terms.ID) if "id" in row.entries else None
+    except Error:
+        given = None
+    return given or row.place.rpartition(", ")[2]
+
+
+class Trade:
+    """A trade on a market. `sign` is -1 if it is sold; its instrument is always the bought one."""
+
+    def __init__(self, row: Row, session: Session) -> None:
+        self._session = session
+        if row.fault or "product" not in row.entries:
+            raise Error(
+                row.fault or f"{row.place}: 'product' is missing. Use one of: {', '.join(_PRODUCTS)}."
+            )
+        self.product = _PRODUCTS[row.entries["product"].read(PRODUCT)]
+        for name, entry in row.entries.items():
+            if name not in self.product.columns:
+                raise Error(f"{entry.place}: a {self.product.name} has no '{name}'. Leave it blank.")
+        self.record = row.read(self.product.columns)
+        self.sign = self._sign()
+        self._remark_on_high_rates()
+
+    def ask(self, question: Callable[..., Value], *arguments: object) -> tuple[Value, tuple[str, ...]]:
+        """`question(trade, *arguments)` and its warnings, remembered for the same terms on the same market."""
+        content = sorted(item for item in self.record.values.items() if item[0] != "id")
+        digest = hashlib.blake2b(
+            ascii((content, arguments)).encode(), key=self._session.market.digest
+        ).digest()
+        return _answers.get(
+            (question, digest), lambda: with_warnings(lambda: self._answer(question, arguments))
+        )
+
+    @cached_property
+    def instrument(self) -> Any:
+        instrument = self.product.instrument(self.record, self._session)
+        instrument.setPricingEngine(self.product.engine(self.record, self._session))
+        for name in ("id", "product"):
+            self.record.get(name)
+        self.record.refuse_unused(f"this {self.product.name}, given its other terms")
+        return instrument
+
+    def _answer(self, question: Callable[..., Value], arguments: tuple[object, ...]) -> Value:
+        try:
+            return question(self, *arguments)
+        except RuntimeError as error:
+            message = str(error) if isinstance(error, Error) else f"QuantLib refuses these terms: {error}"
+            raise Error(_in_desk_words(message)) from error
+
+    def _sign(self) -> float:
+        notionals, position = self.record["notional"], self.record.get("position")
+        if not any(notionals) or min(notionals) < 0 < max(notionals):
+            raise self.record.error(
+                "notional", "it must be positive if bought, or negative throughout if sold."
+            )
+        if position == "bought" and min(notionals) < 0:
+            raise self.record.error("position", "the trade is bought, but its negative notional says sold.")
+        return -1.0 if position == "sold" or min(notionals) < 0 else 1.0
+
+    def _remark_on_high_rates(self) -> None:
+        """A bare 0.5 is a legal 50%, and a cell formatted as a percentage arrives just so; but it is rare."""
+        for name in _RATE_COLUMNS:
+            rates = self.record.values.get(name)
+            if isinstance(rates, tuple) and 0.25 <= abs(rates[0]) < 1:
+                entry = self.record.row.entries[name]
+                if "%" not in str(entry.raw):
+                    self._session.notices.append(
+                        f"{entry.place}: {rates[0]:g} is read as {100 * rates[0]:g}%."
+                    )
+
+
+def _in_desk_words(message: str) -> str:
+    """The library's advice, with columns in place of Python keywords."""
+    message = re.sub(r"\btouchDates\b", "'touch dates'", message)
+    return re.sub(r"\btimeSteps\b", "'time steps'", message)
