@@ -53,8 +53,8 @@ QUOTES = Layout(
             help="The index whose conventions apply. Default: the curve's name.", required=False
         ),
         DISCOUNT_CURVE.but(
-            help="The curve that discounts this swap. Default: the Market's, or else the OIS curve of the same "
-            "currency, or else the curve being built. An OIS discounts on its own curve."
+            help="The curve that discounts this swap. Default: the Market's, or else the OIS curve of the "
+            "same currency, or else the curve being built. An OIS discounts on its own curve."
         ),
         *indexes.FIXED_LEG,
         Column(
@@ -126,8 +126,8 @@ class _Bootstrapper:
         except RuntimeError as error:
             raise first.error(
                 "curve",
-                f"no {first['curve']} curve fits its quotes. Check their units, and that the discount curve is "
-                f"as long as the longest swap. QuantLib says: {error}",
+                f"no {first['curve']} curve fits its quotes. Check their units, and that the discount curve "
+                f"is as long as the longest swap. QuantLib says: {error}",
             ) from None
         self._built[key] = curve
         return curve
@@ -159,8 +159,8 @@ class _Bootstrapper:
             )
         return ql.SwapRateHelper(
             rate, term.period, index.fixingCalendar(), frequency.period.frequency(), ql.ModifiedFollowing,
-            fixed_day_counter, index, ql.QuoteHandle(), ql.Period(0, ql.Days), self._discount(quote, key), days,
-            ql.Pillar.LastRelevantDate, ql.Date(), False, True,
+            fixed_day_counter, index, ql.QuoteHandle(), ql.Period(0, ql.Days), self._discount(quote, key),
+            days, ql.Pillar.LastRelevantDate, ql.Date(), False, True,
         )  # fmt: skip
 
     def _discount(self, quote: Record, key: str) -> ql.YieldTermStructureHandle:

@@ -10,7 +10,15 @@ from qlbarrier.desk.columns import Record
 from qlbarrier.desk.conventions import DAY_COUNTERS
 from qlbarrier.desk.dates import Tenor, months, to_quantlib
 from qlbarrier.desk.indexes import Index
-from qlbarrier.desk.schedules import Dates, coupon_tenor, day_counter, floating_leg, per_coupon, spot_days
+from qlbarrier.desk.schedules import (
+    Dates,
+    coupon_tenor,
+    day_counter,
+    exchange_schedule,
+    floating_leg,
+    per_coupon,
+    spot_days,
+)
 from qlbarrier.desk.session import Session
 
 _SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
@@ -70,26 +78,27 @@ def swaption(trade: Record, session: Session) -> Any:
     dates = Dates(trade, session, index)
     expiry = dates.rolled("expiry", dates.trade_date)
     start = dates.rolled("start", dates.spot(expiry)) if "start" in trade else dates.spot(expiry)
+    end = dates.end(start)
     fixed_frequency, fixed_day_counter = described.fixed_leg(trade, index)
-    fixed = dates.regular(start, fixed_frequency)
+    fixed = dates.regular(start, end, fixed_frequency)
     side, nominal = _SIDES[trade["side"]], abs(barriers.one(trade, "notional"))
     strike, spread = (
         barriers.one(trade, "strike"),
         barriers.one(trade, "spread") if "spread" in trade else 0.0,
     )
     if described.is_overnight:
-        floating = dates.regular(start, trade.get("frequency", fixed_frequency))
+        floating = dates.regular(start, end, trade.get("frequency", fixed_frequency))
         swap = ql.OvernightIndexedSwap(
             side, [nominal], fixed, strike, fixed_day_counter, [nominal], floating, index, spread,
             trade.get("payment lag", 0),
         )  # fmt: skip
     else:
-        floating = dates.regular(start, trade.get("frequency", coupon_tenor(described)))
+        floating = dates.regular(start, end, trade.get("frequency", coupon_tenor(described)))
         swap = ql.VanillaSwap(
             side, nominal, fixed, strike, fixed_day_counter, floating, index, spread,
             day_counter(trade, index.dayCounter()), withIndexedCoupons=trade.get("indexed coupons", True),
         )  # fmt: skip
-    length = months(max(1, round((dates.end(start) - start) * 12 / 365.25)))
+    length = months(max(1, round((end - start) * 12 / 365.25)))
     return qb.BarrierSwaption(
         swap,
         ql.EuropeanExercise(expiry),
@@ -132,23 +141,18 @@ def bond_option(trade: Record, session: Session) -> Any:
     expiry = dates.rolled("expiry", dates.trade_date)
     issue = dates.rolled("start", dates.trade_date) if "start" in trade else dates.trade_date
     face, settlement_days = abs(barriers.one(trade, "notional")), trade.get("settlement days", 0)
-    redemption = trade.get("redemption", 100.0)
+    end, redemption = dates.end(issue), trade.get("redemption", 100.0)
     if any(trade.get("coupon", ())):
         if "start" not in trade:
             # With no issue date, go back a whole number of years so that the running coupon is a full one.
-            end = dates.end(issue)
-            if isinstance(trade["end"], Tenor):
-                trade.values["end"] = end.to_date()
             issue = end - ql.Period(end.year() - issue.year() + 1, ql.Years)
-        schedule = dates.schedule(issue, Tenor(1, "Y"), "backward")
+        schedule = dates.schedule(issue, end, Tenor(1, "Y"), "backward")
         bond = ql.FixedRateBond(
             settlement_days, face, schedule, per_coupon(trade, "coupon", schedule),
             day_counter(trade, DAY_COUNTERS["30/360"]), ql.Following, redemption,
         )  # fmt: skip
     else:
-        bond = ql.ZeroCouponBond(
-            settlement_days, dates.calendar, face, dates.end(issue), dates.roll, redemption
-        )
+        bond = ql.ZeroCouponBond(settlement_days, dates.calendar, face, end, dates.roll, redemption)
     return qb.BarrierBondOption(
         ql.Option.Call if trade["option type"] == "call" else ql.Option.Put,
         barriers.one(trade, "strike"),
@@ -161,7 +165,6 @@ def bond_option(trade: Record, session: Session) -> Any:
 
 
 def tenor_varying_option(trade: Record, session: Session) -> Any:
-    dates = Dates(trade, session)
     is_plain = trade["barrier type"] == "none"
     if is_plain and trade.get("monitoring", "none") == "none":
         monitoring = qb.Monitoring.continuous()
@@ -170,7 +173,7 @@ def tenor_varying_option(trade: Record, session: Session) -> Any:
     return qb.TenorVaryingOption(
         _SIDES[trade["side"]],
         abs(barriers.one(trade, "notional")),
-        dates.schedule(dates.rolled("expiry", dates.trade_date), None),
+        exchange_schedule(trade, session),
         barriers.one(trade, "strike"),
         day_counter(trade, DAY_COUNTERS["30/360"]),
         None if is_plain else barriers.barrier(trade),

@@ -160,8 +160,8 @@ def _cap_helper(smile: list[Record], session: Session, curve: ql.YieldTermStruct
     volatility, kind, shift = _volatility(quote)
     at_the_money = ql.SimpleQuote(volatility)
     helper = ql.CapHelper(
-        quote["tenor"].period, ql.QuoteHandle(at_the_money), index, index.tenor().frequency(), index.dayCounter(),
-        False, curve, ql.BlackCalibrationHelper.PriceError, kind, shift,
+        quote["tenor"].period, ql.QuoteHandle(at_the_money), index, index.tenor().frequency(),
+        index.dayCounter(), False, curve, ql.BlackCalibrationHelper.PriceError, kind, shift,
     )  # fmt: skip
     by_strike = {other.get("strike", "ATM"): _volatility(other)[0] for other in smile}
     quote.refuse_unused("this cap")
@@ -174,8 +174,8 @@ def _cap_helper(smile: list[Record], session: Session, curve: ql.YieldTermStruct
         if not strikes[0] - 5e-4 <= rate <= strikes[-1] + 5e-4:
             raise quote.error(
                 "strike",
-                f"caps are fitted at the money, {rate:.3%} for {quote['tenor']}. Give strikes on both sides of "
-                "that, or leave the strike blank.",
+                f"caps are fitted at the money, {rate:.3%} for {quote['tenor']}. Give strikes on both sides "
+                "of that, or leave the strike blank.",
             )
         at_the_money.setValue(float(np.interp(rate, strikes, [by_strike[strike] for strike in strikes])))
     if list(by_strike) != ["ATM"] and _AT_THE_MONEY not in session.notices:

@@ -164,7 +164,8 @@ def _from_text(text: str, is_day_first: bool | None) -> datetime.date | None:
         elif is_day_first is None:
             one, other = datetime.date(year, second, first), datetime.date(year, first, second)
             raise Error(
-                f"{quoted(text)} reads two ways, and its column does not settle which. Write {one} or {other}."
+                f"{quoted(text)} reads two ways, and its column does not settle which. "
+                f"Write {one} or {other}."
             )
         return datetime.date(year, second, first) if is_day_first else datetime.date(year, first, second)
     if re.fullmatch(r"[0-9]{5,8}(?:[.,][0-9]+)?", spelled):

@@ -26,7 +26,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_EXCEL_ROWS = 1_048_576
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+_END = "\x00"  # which no text that was decoded holds
 # Sheets deflate about tenfold. Only a part built to exhaust memory is both large and far beyond that.
 _LARGE_PART, _BOMB_RATIO = 10_000_000, 100
 
@@ -88,22 +89,28 @@ def _delimited(name: str, text: str, layout: Layout) -> Table:
     if text.count(separator) > limits.CELLS:
         raise Error(f"{name} has more than the limit of {limits.CELLS:,} cells. Split it.")
     rows: list[list[str]] = []
-    filled = 0
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    filled = width = 0
     try:
-        for row in reader:
-            # An unclosed quote would swallow the trades after it without a word.
-            if any(
-                "\n" in cell and cell.count(separator) >= max(len(rows[-1:] and rows[-1]) - 1, 1)
-                for cell in row
-            ):
-                raise csv.Error("a quote is opened and not closed")
-            filled += any(row)
+        for row in csv.reader(_lines(name, text, separator), delimiter=separator, skipinitialspace=True):
+            # A stray quote would swallow the trades after it without a word.
+            for cell in row:
+                if "\n" in cell and (_END in cell or cell.count(separator) >= max(width - 1, 3)):
+                    raise csv.Error("a quote is opened and not closed")
+            filled, width = filled + any(row), max(width, len(row))
             _check_length(name, filled, len(rows))
             rows.append([cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in row])
     except csv.Error as error:
         raise Error(f"{name}, row {len(rows) + 1} cannot be read: {error}.") from None
-    return Table(name, rows)
+    return Table(name, rows[:-1])
+
+
+def _lines(name: str, text: str, separator: str) -> Iterator[str]:
+    """The text's lines, and then one that marks its end."""
+    for number, line in enumerate(io.StringIO(text, newline=None), 1):
+        if line.count(separator) > _EXCEL_COLUMNS + limits.LIST_ITEMS:
+            raise Error(f"{name}, line {number} has more than the limit of {limits.COLUMNS} columns.")
+        yield line.removesuffix("\n") + "\n"
+    yield _END
 
 
 def _known_names(text: str, separator: str, layout: Layout) -> int:

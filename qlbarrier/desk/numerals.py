@@ -18,7 +18,8 @@ _CURRENCY = r"(?:[$€£¥]|EUR|USD|GBP|CHF|JPY|AUD|NZD|CAD|SEK|NOK|DKK|PLN|CZK|
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY} ?)?(?P<inner_sign>-?)"
     r"(?P<digits>[0-9][0-9.,' ]*?|[.,][0-9]+)(?:e(?P<exponent>[-+]?[0-9]{1,3}))? ?"
-    rf"(?P<unit>{'|'.join([*PERCENT, *BASIS_POINTS, *MULTIPLES])})? ?(?P<after>{_CURRENCY})?(?P<last_sign>-?)",
+    rf"(?P<unit>{'|'.join([*PERCENT, *BASIS_POINTS, *MULTIPLES])})? ?"
+    rf"(?P<after>{_CURRENCY})?(?P<last_sign>-?)",
     re.IGNORECASE | re.ASCII,
 )
 _TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")

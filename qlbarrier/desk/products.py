@@ -75,7 +75,7 @@ _LOOKBACK_ARGUMENTS = (
         required=False,
     ),
     terms.MONITORING.but(
-        help="When the rate is observed: continuous, daily, weekly, monthly, fixings, a period or a list of dates.",
+        help="When the rate is observed: continuous, daily, weekly, monthly, fixings, a period or dates.",
         required=True,
     ),
 )
@@ -163,8 +163,8 @@ BARRIER_BOND_OPTION = Product(
     ),
     (
         terms.START.but(
-            help="The bond's first accrual date. Default: a tenor counts from the trade date, and every coupon "
-            "is a full one.",
+            help="The bond's first accrual date. Default: a tenor counts from the trade date, and every "
+            "coupon is a full one.",
             required=False,
         ),
         terms.FREQUENCY.but(help="The coupon period. Default: 1Y."),

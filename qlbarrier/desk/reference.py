@@ -1,4 +1,4 @@
-"""Help and the column reference, made from the declarations. `python -m qlbarrier.desk.reference` prints it."""
+"""Help and the column reference, made from the declarations. Run as a module, it prints the latter."""
 
 import platform
 from collections.abc import Iterable

@@ -5,6 +5,7 @@ from typing import Any
 import QuantLib as ql
 
 from qlbarrier.desk.dates import Tenor, from_quantlib
+from qlbarrier.desk.schedules import exchange_schedule, floating_leg
 from qlbarrier.desk.trades import Trade, finite
 from qlbarrier.errors import Error
 
@@ -30,13 +31,15 @@ def caplets(trade: Trade) -> Rows:
     instrument = trade.instrument
     if hasattr(instrument, "paymentValues"):
         columns = {
-            "payment date": [from_quantlib(day) for day in list(trade.schedule)[1:]],
+            "payment date": [
+                from_quantlib(day) for day in list(exchange_schedule(trade.record, trade.session))[1:]
+            ],
             "npv": _signed(trade, instrument.paymentValues()),
             "survival probability": [finite(chance) for chance in instrument.survivalProbabilities()],
         }
     else:
         values = _signed(trade, _method(trade, "optionletsPrice", "caplets")())
-        coupons = [ql.as_floating_rate_coupon(flow) for flow in trade.leg]
+        coupons = [ql.as_floating_rate_coupon(flow) for flow in floating_leg(trade.record, trade.session)]
         columns = {
             "fixing date": [from_quantlib(coupon.fixingDate()) for coupon in coupons],
             "payment date": [from_quantlib(coupon.date()) for coupon in coupons],

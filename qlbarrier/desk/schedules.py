@@ -13,6 +13,7 @@ from qlbarrier.desk.session import Session
 
 _OVERNIGHT_COUPON = Tenor(3, "M")
 _OVERNIGHT_SPOT_DAYS = 2
+_GENERATION = {"forward": ql.DateGeneration.Forward, "backward": ql.DateGeneration.Backward}
 
 
 class Dates:
@@ -53,25 +54,23 @@ class Dates:
             raise self._trade.error("end", f"the trade is longer than the limit of {limits.YEARS} years.")
         return end
 
-    def regular(self, start: ql.Date, frequency: Tenor, generation: str = "forward") -> ql.Schedule:
-        end = self.end(start)
+    def regular(self, start: ql.Date, end: ql.Date, frequency: Tenor, rule: str = "forward") -> ql.Schedule:
         if (end - start) / frequency.days > limits.PERIODS:
-            raise self._trade.error(
-                "frequency", f"that is more than the limit of {limits.PERIODS:,} periods."
-            )
-        is_forward = self._trade.get("date generation", generation) == "forward"
-        rule = ql.DateGeneration.Forward if is_forward else ql.DateGeneration.Backward
+            raise self._trade.error("frequency", f"that is over the limit of {limits.PERIODS:,} periods.")
+        generation = _GENERATION[self._trade.get("date generation", rule)]
         end_of_month = self._trade.get("end of month", False)
         return ql.Schedule(
-            start, end, frequency.period, self.calendar, self.roll, self.roll, rule, end_of_month
+            start, end, frequency.period, self.calendar, self.roll, self.roll, generation, end_of_month
         )
 
-    def schedule(self, start: ql.Date, frequency: Tenor | None, generation: str = "forward") -> ql.Schedule:
+    def schedule(
+        self, start: ql.Date, end: ql.Date, frequency: Tenor | None, rule: str = "forward"
+    ) -> ql.Schedule:
         """The trade's own dates if it lists them, or else regular ones; `frequency` is the default."""
         if "schedule dates" not in self._trade:
-            frequency = self._trade.get("frequency", frequency) or self._trade["frequency"]
-            return self.regular(start, frequency, generation)
-        end = self.end(start)
+            return self.regular(
+                start, end, self._trade.get("frequency", frequency) or self._trade["frequency"], rule
+            )
         days = [to_quantlib(day) for day in self._trade["schedule dates"]]
         if len(days) > limits.PERIODS or min(days) < start or max(days) > end:
             raise self._trade.error(
@@ -110,11 +109,19 @@ def coupon_tenor(index: Index) -> Tenor:
     return _OVERNIGHT_COUPON if index.is_overnight else index.tenor
 
 
+def exchange_schedule(trade: Record, session: Session) -> ql.Schedule:
+    """A tenor-varying option's expiry, and then its payment dates."""
+    dates = Dates(trade, session)
+    expiry = dates.rolled("expiry", dates.trade_date)
+    return dates.schedule(expiry, dates.end(expiry), None)
+
+
 def floating_leg(trade: Record, session: Session) -> tuple[ql.CashFlow, ...]:
     described = read_index(trade)
     index = session.index(trade, described)
     dates = Dates(trade, session, index)
-    schedule = dates.schedule(dates.rolled("start", dates.spot(dates.trade_date)), coupon_tenor(described))
+    start = dates.rolled("start", dates.spot(dates.trade_date))
+    schedule = dates.schedule(start, dates.end(start), coupon_tenor(described))
     nominals = [abs(nominal) for nominal in per_coupon(trade, "notional", schedule)]
     options = {
         "paymentDayCounter": day_counter(trade, index.dayCounter()),

@@ -144,6 +144,9 @@ class Layout:
         # Values stand in the nearest column that any key fills, which leaves room for merged key cells.
         keyed = [line for line in lines if self.column_named(line.cells[key_column])]
         value_column = min((at for line in keyed for at in line.cells if at > key_column), default=0)
+        for line in keyed:
+            if not _is_note(line.cells.get(value_column + 1, "")):
+                raise Error(_overflow(table, line, value_column + 1))
         lines = [
             line for line in lines if value_column in line.cells and not _is_key_header(line, key_column)
         ]
@@ -155,8 +158,6 @@ class Layout:
         entries = {}
         for at, name in self._recognised(table, headings, "key", notices).items():
             line = lines[at]
-            if not _is_note(line.cells.get(value_column + 1, "")):
-                raise Error(_overflow(table, line, value_column + 1))
             entries[name] = Entry(
                 line.cells[value_column], _place(table, line.number, value_column, name), style
             )

@@ -65,7 +65,7 @@ SCHEDULE_RULES = (
     choice(
         "convention",
         conventions.ROLLS,
-        "How dates roll off holidays. Default: the index's; modified following on overnight and other schedules.",
+        "How dates roll off holidays. Default: a term index's own, or else modified following.",
         aliases=("business day convention", "roll convention", "bdc"),
     ),
     Column("end of month", values.flag, "Yes to keep month-end dates at month ends. Default: no.", ("eom",)),
@@ -148,7 +148,7 @@ OPTIONAL_BARRIER_TYPE = choice(
 BARRIER = Column(
     "barrier",
     _RATES,
-    "The barrier level, such as 4%; at or beyond it is a touch. On a cap or floor, a list gives one per coupon.",
+    "The barrier level, such as 4%; at or beyond it is a touch. A list gives a cap one per coupon.",
     ("barrier level", "level"),
 )
 LOWER_BARRIER = Column("lower barrier", _RATES, "The lower level of a double barrier.", ("lower",))
@@ -163,14 +163,14 @@ CASH_REBATE = REBATE.but(
 WINDOW = choice(
     "window",
     Vocabulary("fixing|point", "period|partial", "life"),
-    "What decides a caplet: fixing (its own alone), period (since the fixing before) or life (all until then).",
+    "What decides a caplet: fixing (its own alone), period (since the fixing before) or life (all so far).",
     required=True,
 )
 MONITORING = Column(
     "monitoring",
     values.monitoring,
-    "When the rate is observed: continuous, daily, weekly, monthly, fixings, a period such as 3M, or a list of "
-    "dates. Blank when the window is fixing.",
+    "When the rate is observed: continuous, daily, weekly, monthly, fixings, a period such as 3M, or a list "
+    "of dates. Blank when the window is fixing.",
     ("monitoring dates", "observation dates", "observation"),
     words=values.MONITORING.words,
 )

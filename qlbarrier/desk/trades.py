@@ -71,7 +71,7 @@ class Trade:
     """A trade on a market. `sign` is -1 if it is sold; its instrument is always the bought one."""
 
     def __init__(self, row: Row, session: Session) -> None:
-        self._session = session
+        self.session = session
         if row.fault or "product" not in row.entries:
             raise Error(
                 row.fault or f"{row.place}: 'product' is missing. Use one of: {', '.join(_PRODUCTS)}."
@@ -85,10 +85,10 @@ class Trade:
         self._remark_on_high_rates()
 
     def ask(self, question: Callable[..., Value], *arguments: object) -> tuple[Value, tuple[str, ...]]:
-        """`question(trade, *arguments)` and its warnings, remembered for the same terms on the same market."""
+        """`question(trade, *arguments)` and its warnings, remembered for the same terms and market."""
         content = sorted(item for item in self.record.values.items() if item[0] != "id")
         digest = hashlib.blake2b(
-            ascii((content, arguments)).encode(), key=self._session.market.digest
+            ascii((content, arguments)).encode(), key=self.session.market.digest
         ).digest()
         return _answers.get(
             (question, digest), lambda: with_warnings(lambda: self._answer(question, arguments))
@@ -96,8 +96,8 @@ class Trade:
 
     @cached_property
     def instrument(self) -> Any:
-        instrument = self.product.instrument(self.record, self._session)
-        instrument.setPricingEngine(self.product.engine(self.record, self._session))
+        instrument = self.product.instrument(self.record, self.session)
+        instrument.setPricingEngine(self.product.engine(self.record, self.session))
         for name in ("id", "product"):
             self.record.get(name)
         self.record.refuse_unused(f"this {self.product.name}, given its other terms")
@@ -127,7 +127,7 @@ class Trade:
             if isinstance(rates, tuple) and 0.25 <= abs(rates[0]) < 1:
                 entry = self.record.row.entries[name]
                 if "%" not in str(entry.raw):
-                    self._session.notices.append(
+                    self.session.notices.append(
                         f"{entry.place}: {rates[0]:g} is read as {100 * rates[0]:g}%."
                     )
 

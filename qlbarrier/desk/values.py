@@ -88,8 +88,8 @@ def normal_volatility(cell: Cell, style: Style) -> float:
     value = volatility(cell, style)
     if value >= 0.1 and _measured(cell, style, _RATE_UNITS)[1] not in numerals.BASIS_POINTS:
         raise Error(
-            f"{quoted(cell)} is {1e4 * value:g}bp a year, which looks like a lognormal volatility or a missing "
-            "% sign. A normal one is like 0.85% or 85bp; if you do mean this much, write it in bp."
+            f"{quoted(cell)} is {1e4 * value:g}bp a year, which looks like a lognormal volatility or a "
+            "missing % sign. A normal one is like 0.85% or 85bp; if you mean this much, write it in bp."
         )
     return value
 
