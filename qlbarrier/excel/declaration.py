@@ -1,0 +1,111 @@
+"""What a worksheet function declares, and how a declaration becomes an xlwings UDF."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import xlwings
+
+from qlbarrier.errors import Error
+
+MODULE = "qlbarrier.excel"
+CATEGORY = "qlbarrier"
+
+# A UDF cannot hand Excel an error value through xlwings, only text, and SUM skips text. So the text says
+# so, and our add-in's wrappers turn whatever starts with it into a real error.
+FAILED = "#QLB! Not in totals"
+
+# Excel shows #VALUE! for a whole array if one of its strings is longer.
+LONGEST_ARRAY_TEXT = 255
+
+Rows = list[list[Any]]
+
+
+@dataclass(frozen=True)
+class Argument:
+    """One argument: its name in VBA and in the function wizard, and the wizard's help on it."""
+
+    name: str
+    help: str
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class WorksheetFunction:
+    """One worksheet function. `compute` takes each argument as rows of cells, or None if it was omitted."""
+
+    name: str
+    summary: str
+    arguments: tuple[Argument, ...]
+    compute: Callable[..., Any]
+
+    @property
+    def usage(self) -> str:
+        names = (f"[{argument.name}]" if argument.optional else argument.name for argument in self.arguments)
+        return f"{self.name}({', '.join(names)})"
+
+    @property
+    def leading_required(self) -> int:
+        """How many arguments come before the first optional one. VBA needs all the rest to be Optional."""
+        return [*(argument.optional for argument in self.arguments), True].index(True)
+
+    def evaluate(self, *values: Any) -> Any:
+        """The function's number, text or rows as Excel can show them, or the text of its failure."""
+        values += (None,) * (len(self.arguments) - len(values))
+        try:
+            result = self.compute(*map(_as_rows, values))
+        except Error as error:
+            return f"{FAILED}: {error}"
+        return _as_array(result) if isinstance(result, list) else result
+
+    def register(self) -> Callable[..., Any]:
+        """The UDF that xlwings imports. It has no type hints, which xlwings would take for converters."""
+        parameter = inspect.Parameter
+        signature = inspect.Signature(
+            [
+                parameter(
+                    argument.name,
+                    parameter.POSITIONAL_OR_KEYWORD,
+                    default=parameter.empty if position < self.leading_required else None,
+                )
+                for position, argument in enumerate(self.arguments)
+            ]
+        )
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            bound = signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            return self.evaluate(*bound.args)
+
+        udf: Any = call
+        udf.__name__ = udf.__qualname__ = self.name
+        udf.__module__, udf.__doc__ = MODULE, self.summary
+        udf.__signature__, udf.__annotations__ = signature, {}
+        for argument in self.arguments:
+            # Without err_to_str an error cell would arrive as None, like a blank one.
+            udf = xlwings.arg(argument.name, doc=argument.help, ndim=2, err_to_str=True)(udf)
+        # Last, because xlwings.arg resets the category.
+        return xlwings.func(category=CATEGORY)(udf)
+
+
+def _as_rows(value: Any) -> Rows | None:
+    """xlwings passes rows. A caller in Python may pass one cell or one row."""
+    if value is None:
+        return None
+    if not isinstance(value, list | tuple):
+        return [[value]]
+    if all(isinstance(row, list | tuple) for row in value):
+        return [list(row) for row in value]
+    return [list(value)]
+
+
+def _as_array(rows: Rows) -> Rows:
+    width = max(map(len, rows))
+    return [[*map(_shortened, row), *[""] * (width - len(row))] for row in rows]
+
+
+def _shortened(cell: Any) -> Any:
+    if isinstance(cell, str) and len(cell) > LONGEST_ARRAY_TEXT:
+        return cell[: LONGEST_ARRAY_TEXT - 3] + "..."
+    return cell

@@ -1,0 +1,65 @@
+"""The single-trade pricer, and the sheets that report on its trade."""
+
+from qlbarrier.excel.sample import data
+from qlbarrier.excel.sample.inputs import Market
+from qlbarrier.excel.sample.layout import (
+    DATE,
+    FINE_RATE,
+    KEY_FIGURE,
+    MONEY,
+    PLAIN,
+    RATE,
+    RIGHT,
+    TEXT,
+    WHOLE,
+    Cells,
+    Sheet,
+)
+
+_KEY_RATES = ("1Y", "2Y", "3Y", "5Y", "7Y")
+
+
+def pricer(sheet: Sheet, market: Market) -> Cells:
+    note = (
+        "Type over the blue inputs, or pick from their lists. The fixing window takes monitoring none."
+    )
+    sheet.begin("Pricer", note, [18, 18, 3, 15, 16, 16, 19, 14, 19])
+    terms = sheet.terms("A4", "Trade", {"id": "My trade", **data.CAP, "rebate": 0.0, "engine": "auto"})
+    trade = sheet.define("Trade", terms)
+    sheet.spill("D4", [TEXT, KEY_FIGURE | MONEY, MONEY, TEXT, TEXT], "QLB_PRICE", trade, *market)
+    styles = [DATE, DATE, WHOLE, FINE_RATE, MONEY, RATE]
+    caplets = sheet.spill("D8", styles, "QLB_CAPLETS", trade, *market, spare=140)
+    sheet.chart(
+        "K4",
+        "column",
+        "Value of each caplet",
+        [(caplets.part(0, 4), caplets.body(0), caplets.body(4))],
+        {"num_format": "mmm-yy", "text_axis": True, "name": "fixing date"},
+        {"name": "npv"},
+        size=(460, 340),
+    )
+    sheet.page.print_area("A1:Q29")
+    return trade
+
+
+def cross_check(sheet: Sheet, trade: Cells, market: Market) -> None:
+    note = "The Pricer trade. Knock-out plus knock-in is the vanilla, which is then reconciled with QuantLib."
+    sheet.begin("Cross-check", note, [70, 18])
+    sheet.spill("A4", [TEXT, MONEY], "QLB_CROSS_CHECK", trade, *market, spare=10)
+
+
+def risk(sheet: Sheet, trade: Cells, market: Market) -> None:
+    sheet.begin("Risk", "The Pricer trade's sensitivities, in currency.", [44, 14, 3, 12, 3, 20, 16])
+    key_rates = sheet.table("D4", [["key rates"], *([tenor] for tenor in _KEY_RATES)]).body(0)
+    figures = sheet.spill("A4", [TEXT, MONEY], "QLB_RISK", trade, *market, key_rates, spare=30)
+
+    target = sheet.terms("F4", "Implied barrier", {"target premium": 50_000}).part(0, 1)
+    sheet.put("F6", "barrier", KEY_FIGURE | TEXT)
+    level = sheet.call("G6", KEY_FIGURE | FINE_RATE, "QLB_IMPLIED_BARRIER", trade, target, *market)
+    sheet.put("F7", "status", PLAIN | TEXT)
+    sheet.call("G7", PLAIN | RIGHT, "QLB_WHY", level)
+
+    count = 2 * len(_KEY_RATES)
+    ladder = figures.part(len(figures.rows) - count, 0, count, 2)
+    series = (figures.part(0, 1), ladder.part(0, 0, count), ladder.part(0, 1, count))
+    sheet.chart("D11", "column", "Key-rate DV01", [series], {}, {"name": "change in npv for +1 bp"})
