@@ -1,0 +1,83 @@
+"""Cash flows, and the rates and prices that are built from them.
+
+Z(T) below is the bond P(t, T) over its forward price P(0, T)/P(0, t). It is 1 today, and it is all
+that a Gaussian model has to supply.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlbarrier.numerics.arrays import Array, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A portfolio worth Σ amount·Z(payment)·Z(start)/Z(end) / P(0, t) at t, summed over the last axis.
+
+    ``amount`` is each flow's value today. A fixed flow has ``start`` equal to ``end``; otherwise it grows
+    with the rate between them. All four arrays have one shape.
+    """
+
+    amount: Array
+    payment: Array
+    start: Array
+    end: Array
+
+    @classmethod
+    def fixed(cls, amount: Array, payment: Array) -> "Flows":
+        return cls(amount, payment, payment, payment)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Flows"]) -> "Flows":
+        columns = zip(*((part.amount, part.payment, part.start, part.end) for part in parts), strict=True)
+        return cls(*(np.concatenate(column, axis=-1) for column in columns))
+
+    def scaled(self, factor: Array | float) -> "Flows":
+        return Flows(self.amount * factor, self.payment, self.start, self.end)
+
+    def take(self, which: Ints | Mask | slice) -> "Flows":
+        return Flows(self.amount[which], self.payment[which], self.start[which], self.end[which])
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Simple rates L, each fixed at its ``time``: 1 + tau·L = exp(growth)·Z(start)/Z(end)."""
+
+    time: Array
+    start: Array
+    end: Array
+    tau: Array
+    growth: Array  # log(1 + tau·F), with F today's forecast
+
+    @property
+    def forecast(self) -> Array:
+        return np.expm1(self.growth) / self.tau
+
+    def log_growth(self, rate: Array | float) -> Array:
+        """log(1 + tau·rate), which is far below any fixing where no fixing can be as low as ``rate``."""
+        return np.log1p(np.maximum(self.tau * rate, np.nextafter(-1, 0)))
+
+    def take(self, which: Ints | Mask | slice) -> "Rates":
+        return Rates(*(array[which] for array in (self.time, self.start, self.end, self.tau, self.growth)))
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Swap rates or bond prices: at each ``time``, one portfolio over another whose value is positive."""
+
+    time: Array
+    numerator: Flows  # over (time, flow)
+    denominator: Flows
+    rises: bool  # whether the ratio rises with interest rates
+
+    @property
+    def forecast(self) -> Array:
+        return self.numerator.amount.sum(axis=-1) / self.denominator.amount.sum(axis=-1)
+
+    def take(self, which: Ints | Mask | slice) -> "Ratios":
+        return Ratios(self.time[which], self.numerator.take(which), self.denominator.take(which), self.rises)
+
+
+Observed = Rates | Ratios

@@ -1,0 +1,38 @@
+"""What is left to observe of a barrier.
+
+A watch settles some of a contract's claims: each is touched if the observed value is at or beyond
+``lower`` or ``upper`` at any time of the watch up to the claim's expiry. A side with no barrier is infinite.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qlbarrier.contracts.flows import Observed
+from qlbarrier.numerics.arrays import Array, Ints
+
+
+@dataclass(frozen=True)
+class DiscreteWatch:
+    """Observations in order of time, with levels for each."""
+
+    claims: Ints
+    lower: Array
+    upper: Array
+    observed: Observed
+
+
+@dataclass(frozen=True)
+class ContinuousWatch:
+    """Observation from the first knot to the last, with levels for each interval between knots.
+
+    Knots never decrease, every claim expires on one, and the observed value is continuous in time.
+    """
+
+    claims: Ints
+    lower: Array
+    upper: Array
+    knots: Array
+    observe: Callable[[Array], Observed]  # from a flat array of times
+
+
+Watch = DiscreteWatch | ContinuousWatch

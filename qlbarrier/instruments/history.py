@@ -1,0 +1,57 @@
+"""A trade's observation days, and what the past ones have shown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.errors import Error
+from qlbarrier.instruments.terms import Monitoring
+from qlbarrier.market import checks
+from qlbarrier.market.snapshot import evaluation_day
+from qlbarrier.numerics.arrays import Ints
+
+
+class Observations:
+    """The days observed from ``start`` to ``end``, and the ``touchDates`` that replace their history.
+
+    ``start`` defaults to the earliest of today, ``first`` and any date that the monitoring lists.
+    """
+
+    def __init__(
+        self,
+        monitoring: Monitoring,
+        calendar: ql.Calendar,
+        start: ql.Date | None,
+        first: int,
+        end: int,
+        fixings: Ints | None = None,
+        touchDates: Sequence[ql.Date] | None = None,
+    ) -> None:
+        self.continuous = monitoring._is_continuous
+        earliest = min(evaluation_day(), first, *monitoring._given[:1].tolist())
+        self.start: int = earliest if start is None else checks.serial("start", start)
+        if self.start > end:
+            raise Error(
+                f"start is {checks.iso(self.start)}, after the expiry or last fixing on {checks.iso(end)}: "
+                "pass the date on which monitoring begins"
+            )
+        self.days = monitoring._days(calendar, self.start, end, fixings)
+        self._touches = None if touchDates is None else np.array(checks.serials("touchDates", touchDates), np.int64)
+        for day in [] if self._touches is None else self._touches:
+            if day < self.start:
+                raise Error(
+                    f"touchDates has {checks.iso(day)}, before the start on {checks.iso(self.start)}: "
+                    "pass start=, the date on which monitoring began"
+                )
+            if day > end or not (self.continuous or day in self.days):
+                raise Error(f"touchDates has {checks.iso(day)}, which is not an observation date: correct it")
+
+    def touches(self, today: int) -> Ints | None:
+        """The days given as touches, or None if the stored fixings are to say."""
+        if self._touches is not None and (self._touches > today).any():
+            raise Error(
+                f"touchDates has {checks.iso(self._touches.max())}, after the evaluation date "
+                f"{checks.iso(today)}: list past touches only"
+            )
+        return self._touches

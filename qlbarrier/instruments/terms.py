@@ -1,0 +1,177 @@
+"""The terms that instruments share: barriers, windows and monitoring."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.errors import Error
+from qlbarrier.market import checks
+from qlbarrier.numerics.arrays import Array, Ints
+
+MAX_OBSERVATIONS = 40_000
+
+_SINGLE = {
+    ql.Barrier.DownIn: "DownIn",
+    ql.Barrier.UpIn: "UpIn",
+    ql.Barrier.DownOut: "DownOut",
+    ql.Barrier.UpOut: "UpOut",
+}
+_DOUBLE = {ql.DoubleBarrier.KnockIn: "KnockIn", ql.DoubleBarrier.KnockOut: "KnockOut"}
+
+
+class BarrierTerms:
+    """Levels, one or one per coupon, and what a touch does. A side with no barrier is infinite."""
+
+    def __init__(self, knock_in: bool, lower: Array, upper: Array, rebate: float) -> None:
+        self._knock_in, self._lower, self._upper = knock_in, lower, upper
+        self._rebate = checks.number("rebate", rebate)
+
+    def _levels(self, count: int) -> Array:
+        """The lower and upper levels for ``count`` coupons."""
+        return np.array([checks.per_coupon("the barrier's level", side, count) for side in (self._lower, self._upper)])
+
+    def _moved(self, shift: float) -> "BarrierTerms":
+        return BarrierTerms(self._knock_in, self._lower + shift, self._upper + shift, self._rebate)
+
+    def _plain(self, knock_in: bool) -> "BarrierTerms":
+        """The same levels with no rebate."""
+        return BarrierTerms(knock_in, self._lower, self._upper, 0.0)
+
+
+class Barrier(BarrierTerms):
+    """A single barrier. ``type`` is ql.Barrier.UpOut, UpIn, DownOut or DownIn; at the level is a touch.
+
+    On caps the level may be one per coupon and the rebate is a rate. On options the rebate is cash.
+    """
+
+    def __init__(self, type: int, level: float | Sequence[float], rebate: float = 0.0) -> None:
+        name = _type_name(type, _SINGLE, "ql.Barrier")
+        levels, never = checks.numbers("level", level), np.array([np.inf])
+        sides = (-never, levels) if name.startswith("Up") else (levels, never)
+        super().__init__(name.endswith("In"), *sides, rebate)
+
+
+class DoubleBarrier(BarrierTerms):
+    """Two barriers, of which either is a touch. ``type`` is ql.DoubleBarrier.KnockOut or KnockIn."""
+
+    def __init__(
+        self, type: int, lower: float | Sequence[float], upper: float | Sequence[float], rebate: float = 0.0
+    ) -> None:
+        name = _type_name(type, _DOUBLE, "ql.DoubleBarrier")
+        low, high = checks.numbers("lower", lower), checks.numbers("upper", upper)
+        if low.size != high.size and 1 not in (low.size, high.size):
+            raise Error(f"lower has {low.size} values and upper has {high.size}: pass one, or one per coupon")
+        if (low >= high).any():
+            raise Error(f"lower ({lower}) is not below upper ({upper}): pass the lower level first")
+        super().__init__(name == "KnockIn", low, high, rebate)
+
+
+def checked_barrier(barrier: Any) -> BarrierTerms:
+    return checks.instance("barrier", barrier, BarrierTerms, "a qb.Barrier or a qb.DoubleBarrier")
+
+
+def _type_name(value: Any, names: dict[int, str], family: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value not in names:
+        choices = ", ".join(f"{family}.{name}" for name in names.values())
+        raise Error(f"the barrier's type is {checks.described(value)}: pass one of {choices}")
+    return names[int(value)]
+
+
+class Window(Enum):
+    """The observations that decide a caplet."""
+
+    Fixing = "its own fixing alone"
+    Period = "those from the previous fixing to its own, both included"
+    Life = "those from the start to its own fixing"
+
+
+class Monitoring:
+    """When a barrier or an extreme is observed. Build one with a method below."""
+
+    def __init__(self, _kind: str, _period: ql.Period | None = None, _days: Sequence[int] = ()) -> None:
+        if _kind not in ("continuous", "daily", "every", "on", "atFixings"):
+            raise Error("build a Monitoring with continuous(), daily(), every(period), on(dates) or atFixings()")
+        self._kind, self._period, self._given = _kind, _period, np.unique(np.array(_days, dtype=np.int64))
+
+    @classmethod
+    def continuous(cls) -> "Monitoring":
+        """At every instant. For the past, the daily fixings stand in."""
+        return cls("continuous")
+
+    @classmethod
+    def daily(cls) -> "Monitoring":
+        """On every fixing day of what is observed."""
+        return cls("daily")
+
+    @classmethod
+    def every(cls, period: ql.Period) -> "Monitoring":
+        """On the start date and each whole number of periods after it, rolled to the following fixing day."""
+        if checks.instance("period", period, ql.Period, "a ql.Period, such as ql.Period('1M')").length() <= 0:
+            raise Error(f"period is {period}: pass a positive one, such as ql.Period('1M')")
+        return cls("every", period)
+
+    @classmethod
+    def on(cls, dates: Sequence[ql.Date]) -> "Monitoring":
+        """On these dates and no others."""
+        days = checks.serials("dates", dates)
+        if not 0 < len(days) <= MAX_OBSERVATIONS:
+            raise Error(f"dates has {len(days):,} dates: pass from 1 to {MAX_OBSERVATIONS:,} observation dates")
+        return cls("on", _days=days)
+
+    @classmethod
+    def atFixings(cls) -> "Monitoring":
+        """On the leg's fixing dates."""
+        return cls("atFixings")
+
+    def __repr__(self) -> str:
+        argument = f"{self._given.size} dates" if self._kind == "on" else self._period or ""
+        return f"Monitoring.{self._kind}({argument})"
+
+    @property
+    def _is_continuous(self) -> bool:
+        return self._kind == "continuous"
+
+    def _days(self, calendar: ql.Calendar, start: int, end: int, fixings: Ints | None) -> Ints:
+        """The observation days from ``start`` to ``end``: every fixing day, if monitoring is continuous."""
+        if self._kind == "on":
+            self._check_given(calendar, start, end)
+            return self._given
+        if self._kind == "atFixings":
+            if fixings is None:
+                raise Error("monitoring is atFixings(), which needs a cap's leg: list the dates with on(dates)")
+            return fixings[(fixings >= start) & (fixings <= end)]
+        if self._period is not None:
+            return self._stepped(self._period, calendar, start, end)
+        if (end - start) * 5 / 7 > MAX_OBSERVATIONS:
+            raise Error(f"monitoring has over {MAX_OBSERVATIONS:,} observations: shorten the trade or observe less")
+        days = calendar.businessDayList(checks.date(start), checks.date(end)) if start <= end else []
+        return np.array([day.serialNumber() for day in days], dtype=np.int64)
+
+    def _check_given(self, calendar: ql.Calendar, start: int, end: int) -> None:
+        for problem, days in (
+            (f"before the start, {checks.iso(start)}", self._given[self._given < start]),
+            (f"after the expiry or last fixing, {checks.iso(end)}", self._given[self._given > end]),
+            (f"that are not fixing days of {calendar.name()}", [d for d in self._given if calendar.isHoliday(checks.date(d))]),
+        ):
+            if len(days):
+                raise Error(f"monitoring has observation dates {problem} (move or remove them): {', '.join(map(checks.iso, days))}")
+
+    @staticmethod
+    def _stepped(period: ql.Period, calendar: ql.Calendar, start: int, end: int) -> Ints:
+        days: list[int] = []
+        shortest = period.length() * {ql.Days: 1, ql.Weeks: 7, ql.Months: 28, ql.Years: 365}.get(period.units(), 0)
+        if not shortest or (end - start) / shortest > MAX_OBSERVATIONS:
+            raise Error(f"monitoring every {period} has over {MAX_OBSERVATIONS:,} observations: lengthen the period")
+        for step in range((end - start) // shortest + 1):
+            day = calendar.adjust(checks.date(start) + ql.Period(step * period.length(), period.units()), ql.Following)
+            if day.serialNumber() > end:
+                break
+            days.append(day.serialNumber())
+        return np.unique(np.array(days, dtype=np.int64))
+
+
+def checked_monitoring(monitoring: Any) -> Monitoring:
+    return checks.instance("monitoring", monitoring, Monitoring, "one such as qb.Monitoring.daily()")

@@ -1,0 +1,1 @@
+"""Reading QuantLib: curves, fixings, coupons and indexes, as arrays."""

@@ -1,0 +1,104 @@
+"""Everything live that one price depends on, besides the model's parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.errors import Error
+from qlbarrier.market.checks import date, iso
+from qlbarrier.market.curves import Curve, CurveReader, Shift
+from qlbarrier.numerics.arrays import Array, Ints
+
+T = TypeVar("T")
+
+
+def evaluation_day() -> int:
+    return int(ql.Settings.instance().evaluationDate.serialNumber())
+
+
+@dataclass(frozen=True)
+class Market:
+    """Today's curves and fixings, read on demand.
+
+    QuantLib's observers are unsafe from Python, so the market remembers what it read instead, and a
+    price stays valid for as long as reading again gives the same values.
+    """
+
+    today: int
+    discount: Curve  # the model's curve, which also supplies time
+    forecast_shift: Shift | None = None
+    forecasts: dict[int, tuple[object, CurveReader]] = field(default_factory=dict)
+    _readings: list[tuple[Callable[[], object], object]] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, handle: ql.YieldTermStructureHandle) -> "Market":
+        today, reader = evaluation_day(), CurveReader(handle, "the model's curve")
+        if reader.reference != today:
+            raise Error(_disagreement(today, reader))
+        return cls(today, Curve(reader))
+
+    def shifted(self, discount: Shift | None, forecast: Shift | None) -> "Market":
+        return replace(self, discount=Curve(self.discount.reader, discount), forecast_shift=forecast)
+
+    def times(self, days: Ints) -> Array:
+        return self.discount.times(days)
+
+    def curve(self, handle: ql.YieldTermStructureHandle, name: str) -> Curve:
+        """A curve of an index. Pass the same handle object each time, so that it is read only once."""
+        if id(handle) not in self.forecasts:
+            reader = CurveReader(handle, name)
+            if reader.reference < self.today:
+                raise Error(_disagreement(self.today, reader))
+            self.forecasts[id(handle)] = (handle, reader)
+        return Curve(self.forecasts[id(handle)][1], self.forecast_shift)
+
+    def recorded(self, read: Callable[[], T]) -> T:
+        """Calls ``read`` now, and again whenever the price that depends on it is to be reused."""
+        value = read()
+        self._readings.append((read, value))
+        return value
+
+    def fixings(self, index: ql.Index, days: Ints) -> Array:
+        """The stored fixings on these days: NaN where there is none."""
+        return np.array(self.recorded(lambda: stored_fixings(index, days)), dtype=float)
+
+    def is_paid(self, flow: ql.CashFlow, day: int) -> bool:
+        """Whether a flow due on ``day`` has gone, which on the day itself is one of QuantLib's settings."""
+        return self.recorded(flow.hasOccurred) if day == self.today else day < self.today
+
+    def unchanged(self) -> bool:
+        readers = [self.discount.reader, *(reader for _, reader in self.forecasts.values())]
+        try:
+            return (
+                evaluation_day() == self.today
+                and all(read() == value for read, value in self._readings)
+                and all(reader.unchanged() for reader in readers)
+            )
+        except RuntimeError:  # pricing again will explain what is wrong
+            return False
+
+
+def stored_fixings(index: ql.Index, days: Ints) -> list[float | None]:
+    stored = [index.pastFixing(day) if index.hasHistoricalFixing(day) else None for day in map(date, days)]
+    for day, value in zip(days, stored, strict=True):
+        if value is not None and not -1 < value < 1e3:
+            raise Error(f"the fixing of {index.name()} on {iso(day)} is {value}: store a rate, such as 0.025")
+    return stored
+
+
+def missing_fixings(index: ql.Index, days: Ints, *, barrier: bool) -> Error:
+    """The one error for history that is needed and not stored."""
+    fix = "add them with index.addFixing()"
+    if barrier:
+        fix += ", or pass touchDates ([] if never touched) in place of the barrier's history"
+    return Error(f"{index.name()} is missing fixings ({fix}): {', '.join(map(iso, np.unique(days)))}")
+
+
+def _disagreement(today: int, reader: CurveReader) -> str:
+    return (
+        f"the evaluation date is {iso(today)} but the reference date of {reader.name} is "
+        f"{iso(reader.reference)}: set ql.Settings.instance().evaluationDate, or rebuild the curve on that date"
+    )

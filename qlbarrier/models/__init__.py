@@ -1,0 +1,1 @@
+"""Gaussian term-structure models: moments and bond loadings, as arrays."""

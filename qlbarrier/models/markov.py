@@ -1,0 +1,78 @@
+"""Gaussian models with a finite state: correlated factors with stepped volatilities."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.models.dynamics import Dynamics, Span
+from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.state import ScalarState
+
+
+@dataclass(frozen=True)
+class Factors(Dynamics):
+    """r = f(0, t) + Σx, with dx = (y·1 − a·x) dt + σ(t) dW and y(t) the covariance of x(t).
+
+    Bonds are Z(T) = exp(−B·x − B·y·B/2), so no instantaneous forward is needed, and x(t) has mean −y·B(t, T)
+    under the T-forward measure. Factors run along the last axes of every result.
+    """
+
+    reversions: Array
+    sigmas: Array  # over (piece, factor); piece i holds up to steps[i], and the last for ever
+    steps: Array
+    correlation: Array
+
+    @property
+    def count(self) -> int:
+        return self.reversions.size
+
+    @cached_property
+    def scalar(self) -> ScalarState:
+        """The state of a one-factor model."""
+        (reversion,) = self.reversions.tolist()
+        return ScalarState(reversion, self.sigmas[:, 0], self.steps)
+
+    def loading(self, length: Array) -> Array:
+        """B for a bond of this length."""
+        length = length[..., None]
+        return length * exprel(-self.reversions * length)
+
+    def state_covariance(self, time: Array, since: Array | float = 0.0) -> Array:
+        """The covariance of x(time) given x(since), which is y(time) when ``since`` is today."""
+        rate = self.reversions[:, None] + self.reversions
+        edges = [0.0, *self.steps, np.inf]
+        total = np.zeros(())
+        for piece, sigma in enumerate(self.sigmas):
+            end = np.minimum(time, edges[piece + 1])
+            length = np.maximum(end - np.maximum(since, edges[piece]), 0)[..., None, None]
+            built = self.correlation * sigma[:, None] * sigma * length * exprel(-rate * length)
+            total = total + built * np.exp(-rate * (time - end)[..., None, None])
+        return total
+
+    def covariance(self, time: Array, first: Span, second: Span) -> Array:
+        left, right = (self.span_loading(time, span) for span in (first, second))
+        return np.einsum("...i,...ij,...j->...", left, self.state_covariance(time), right)
+
+    def span_loading(self, time: Array, span: Span) -> Array:
+        """How a span's growth moves with the state: B(t, T2) − B(t, T1), without the cancellation."""
+        return np.exp(-self.reversions * (span[0] - time)[..., None]) * self.loading(span[1] - span[0])
+
+    def exponentials(self, time: Array, flows: Flows) -> tuple[Array, Array]:
+        """P(0, t) × the flows' value at t as Σ amounts·exp(exponents·x), over (time, flow[, factor])."""
+        loadings = self.loading(np.array([flows.payment, flows.start, flows.end]) - time[..., None])
+        variances = np.vecdot(loadings @ self.state_covariance(time), loadings)
+        amounts = flows.amount * np.exp((variances[2] - variances[1] - variances[0]) / 2)
+        return amounts, loadings[2] - loadings[1] - loadings[0]
+
+    def key(self) -> Hashable:
+        return tuple(part.tobytes() for part in (self.reversions, self.sigmas, self.steps, self.correlation))
+
+    def with_volatility_moved(self, shift: float) -> "Factors":
+        return replace(self, sigmas=self.sigmas + shift)
+
+    def with_reversion_moved(self, shift: float) -> "Factors":
+        return replace(self, reversions=self.reversions + shift)

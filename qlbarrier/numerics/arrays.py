@@ -1,0 +1,30 @@
+"""What the solvers share."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class TooLarge(ArithmeticError):
+    """A problem that would take a solver past its limits. The message says why."""
+
+
+@cache
+def gauss_legendre(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def powers(x: Array, count: int) -> Array:
+    """1, x, x², … along a new first axis."""
+    table = np.empty((count, *x.shape))
+    table[0] = 1
+    for degree in range(1, count):
+        np.multiply(table[degree - 1], x, out=table[degree])
+    return table

@@ -1,0 +1,77 @@
+"""A barrier on the scalar state, ready to be solved at any level of resolution.
+
+Level 0 is the coarsest. The gap between two levels is how the engines measure their error.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.claims import Claims, Touched
+from qlbarrier.numerics.convolution import sweep
+from qlbarrier.numerics.fortet import first_passage
+from qlbarrier.numerics.panels import OUTWARD, Corridor, Panels, plan, resampled
+
+LEVELS = 5
+
+
+class Problem(Protocol):
+    claims: Claims
+
+    def solve(self, level: int, timed: bool = False) -> Touched: ...
+
+
+def _touched_today(claims: Claims) -> Touched:
+    return Touched(claims.vanilla, np.zeros(1), np.ones(1))
+
+
+def _from_tomorrow(claims: Claims) -> tuple[int, Claims]:
+    """How many claims expire at time 0, as a later date can under 30/360, and the others."""
+    expired = int(claims.expiry.searchsorted(0, "right"))
+    return expired, claims.take(slice(expired, None)) if expired else claims
+
+
+def _padded(touched: Touched, expired: int) -> Touched:
+    return touched._replace(values=np.pad(touched.values, ((0, 0), (expired, 0)))) if expired else touched
+
+
+def _untouched(claims: Claims) -> Touched:
+    return Touched(np.zeros(claims.boundary.shape), np.empty(0), np.empty(0))
+
+
+@dataclass
+class DiscreteProblem:
+    claims: Claims
+    times: Array
+    thresholds: Array  # lower, then upper
+
+    def solve(self, level: int, timed: bool = False) -> Touched:
+        today = int(self.times.searchsorted(0, "right"))
+        if today and (OUTWARD[:, None] * self.thresholds[:, :today] <= 0).any():
+            return _touched_today(self.claims)
+        expired, claims = _from_tomorrow(self.claims)
+        if not claims.expiry.size:
+            return _untouched(self.claims)
+        return _padded(sweep(self.times[today:], self.thresholds[:, today:], claims, level, timed=timed), expired)
+
+
+class ContinuousProblem:
+    """``accuracy`` is wanted of the probability of a touch. ``like`` lends the panels of a nearby problem."""
+
+    def __init__(
+        self, claims: Claims, corridor: Corridor, accuracy: float, like: Panels | None = None, hints: Array | None = None
+    ) -> None:
+        self.claims, self._corridor = claims, corridor
+        self._expired, self._live = _from_tomorrow(claims)
+        self.panels: Panels | None = None
+        if self._live.expiry.size:
+            self.panels = (like and resampled(like, corridor, self._live)) or plan(corridor, self._live, accuracy, hints)
+
+    def solve(self, level: int, timed: bool = False) -> Touched:
+        if self.panels is None:
+            return _untouched(self.claims)
+        if self.panels.end == 0:
+            return _touched_today(self.claims)
+        return _padded(first_passage(self.panels, self._corridor.sides, self._live, level), self._expired)
