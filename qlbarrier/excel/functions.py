@@ -33,11 +33,14 @@ TRADE = Argument("trade", 'One trade: key, value rows, or a header and one row. 
 def _table(name: str, rows: Rows | None) -> Table:
     if rows is None:
         raise Error(f"'{name.lower()}' is missing. Give the range that holds the {name} table.")
+    # Caught here because a table that no trade needs is never read.
+    if rows and rows[0] and cells.is_error(rows[0][0]) and len(rows) == 1:
+        raise Error(f"'{name.lower()}' is an error, not a table. Correct the formula that gives it.")
     return Table(name, rows)
 
 
 def _optional_table(name: str, rows: Rows | None) -> Table | None:
-    return Table(name, rows) if rows and filled_lines(Table(name, rows)) else None
+    return _table(name, rows) if rows and filled_lines(Table(name, rows)) else None
 
 
 def _market_tables(market: Rows | None, curves: Rows | None, fixings: Rows | None) -> dict[str, Any]:
@@ -220,7 +223,7 @@ _DECLARED = (
         (
             Argument("quotes", "The Quotes table, with its header: curve, instrument, tenor, rate."),
             Argument(
-                "market", "Key, value rows with the valuation date and, for two curves, the discount curve."
+                "market", "Key, value rows with the valuation date and any discount curve."
             ),
             Argument("curves", "A Curves table, if the discount curve is already built.", True),
             Argument("fixings", "The Fixings table, if a quoted instrument has already fixed.", True),

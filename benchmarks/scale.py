@@ -1,0 +1,115 @@
+"""How `qlbarrier price` scales on a mixed book: ten times the trades, and two jobs.
+
+Run as `python -m benchmarks.scale [TRADES]`, where TRADES is the smaller book. Times are the whole
+command's, start-up included. Peak memory comes from the operating system, so this needs Linux or macOS.
+"""
+
+import csv
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from benchmarks.blotter import CURVES, market
+
+_LEG = {"index": "Euribor3M", "start": "3M"}
+_OPTION = {"expiry": "1Y", "barrier type": "up-and-out"}
+_CAP = _LEG | {"product": "barrier cap", "barrier type": "up-and-out"}
+_KINDS = [
+    _CAP | {"window": "fixing"},
+    _CAP | {"window": "life", "monitoring": "fixings"},
+    _CAP | {"window": "life", "monitoring": "continuous"},
+    _CAP | {"window": "life", "monitoring": "daily"},
+    _CAP | {"window": "life", "monitoring": "fixings", "index": "ESTR"},
+    _LEG
+    | {
+        "product": "barrier floor",
+        "barrier type": "down-and-in",
+        "barrier": "1%",
+        "window": "period",
+        "monitoring": "weekly",
+    },
+    _LEG | {"product": "lookback cap", "barrier": "", "monitoring": "fixings"},
+    _OPTION | {"product": "barrier swaption", "side": "payer", "index": "Euribor3M", "monitoring": "monthly"},
+    _OPTION
+    | {
+        "product": "barrier bond option",
+        "option type": "call",
+        "coupon": "2%",
+        "strike": "98",
+        "barrier": "105",
+        "monitoring": "continuous",
+    },
+    _OPTION
+    | {
+        "product": "tenor-varying option",
+        "side": "payer",
+        "frequency": "3M",
+        "spot": "2.5%",
+        "spot volatility": "20%",
+        "monitoring": "continuous",
+    },
+]
+
+
+def _book(size: int) -> list[list[str]]:
+    """Trades that all differ, so that none is answered from the cache."""
+    draw = random.Random(1)
+    trades = [
+        {
+            "id": f"T{number}",
+            "notional": str(10**6 + number),
+            "end": f"{draw.randint(2, 7)}Y",
+            "strike": f"{draw.randint(200, 300)}bp",
+            "barrier": f"{draw.randint(350, 500)}bp",
+            **_KINDS[number % len(_KINDS)],
+        }
+        for number in range(size)
+    ]
+    header = list(dict.fromkeys(column for trade in trades for column in trade))
+    return [header, *([trade.get(column, "") for column in header] for trade in trades)]
+
+
+def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(rows)
+
+
+def _run(folder: Path, size: int, jobs: int) -> tuple[float, float, bytes]:
+    """The command's seconds, its peak megabytes and its output."""
+    _write(folder / "trades.csv", _book(size))
+    command = f"price trades.csv --market market.csv --curves curves.csv --output prices.csv --jobs {jobs}"
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "qlbarrier", *command.split()], cwd=folder)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit("Some trades could not be priced.")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return seconds, megabytes, (folder / "prices.csv").read_bytes()
+
+
+def main(trades: int = 1000) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _write(folder / "market.csv", market(0.0085).rows)
+        _write(folder / "curves.csv", CURVES.rows)
+        small, _, _ = _run(folder, trades, 1)
+        large, megabytes, serial = _run(folder, 10 * trades, 1)
+        shared, _, parallel = _run(folder, 10 * trades, 2)
+    if parallel != serial:
+        raise SystemExit("Two jobs and one give different output.")
+    print(
+        f"{trades:,} trades {small:.1f} s, {10 * trades:,} trades {large:.1f} s: {large / small:.1f} times (target 11)"
+    )
+    print(f"Peak memory on {10 * trades:,} trades: {megabytes:.0f} MB (target 1,000)")
+    print(f"Two jobs {shared:.1f} s: {large / shared:.2f} times faster (target 1.6), with identical output")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
