@@ -6,6 +6,7 @@ from qlbarrier.engines.fortet import FortetEngine
 from qlbarrier.engines.quadrature import QuadratureEngine
 from qlbarrier.errors import ApproximationWarning, Error
 from qlbarrier.instruments.caps import BarrierCap, BarrierFloor, TwoStrikeCap
+from qlbarrier.instruments.lookbacks import LookbackCap, LookbackFloor
 from qlbarrier.instruments.terms import Barrier, DoubleBarrier, Monitoring, Window
 from qlbarrier.models.hjm import GaussianHJM, HoLee
 
@@ -21,6 +22,8 @@ __all__ = [
     "FortetEngine",
     "GaussianHJM",
     "HoLee",
+    "LookbackCap",
+    "LookbackFloor",
     "Monitoring",
     "QuadratureEngine",
     "TwoStrikeCap",

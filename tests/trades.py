@@ -27,7 +27,9 @@ def kinked_curve(spread=0.0):
     today = ql.Settings.instance().evaluationDate
     days = [0, 95, 200, 365, 740, 1100, 1830, 2560, 3655, 7310, 16500]
     forwards = [0.025, 0.025, 0.0225, 0.020, 0.021, 0.0235, 0.025, 0.027, 0.029, 0.026, 0.021]
-    curve = ql.ForwardCurve([today + day for day in days], [f + spread for f in forwards], ql.Actual365Fixed())
+    curve = ql.ForwardCurve(
+        [today + day for day in days], [f + spread for f in forwards], ql.Actual365Fixed()
+    )
     return ql.YieldTermStructureHandle(curve)
 
 
@@ -78,5 +80,7 @@ def reference_cap(case_id):
     if case["group"] == "lookbacks":
         return case, qb.LookbackCap(leg, case["strike"], monitoring=monitoring), model, leg
     product = qb.BarrierCap if case["product"] == "cap" else qb.BarrierFloor
-    cap = product(leg, case["strike"], reference_barrier(case), window=qb.Window[case["window"]], monitoring=monitoring)
+    cap = product(
+        leg, case["strike"], reference_barrier(case), window=qb.Window[case["window"]], monitoring=monitoring
+    )
     return case, cap, model, leg

@@ -27,7 +27,9 @@ class AnalyticEngine(RateEngine):
         low = np.where(settled | np.isinf(contract.lower), -np.inf, caplets.fixing.log_growth(contract.lower))
         high = np.where(settled, np.inf, caplets.fixing.log_growth(contract.upper))
         low, high = np.array([[-everywhere, low], [everywhere, np.where(contract.touched, -np.inf, high)]])
-        values = caplet_values(caplets, dynamics, contract.sign, contract.strikes, low[:, None], high[:, None])
+        values = caplet_values(
+            caplets, dynamics, contract.sign, contract.strikes, low[:, None], high[:, None]
+        )
         vanilla, alive = values
         touched = vanilla - alive
         error = ROUNDING * contract.nominal * settled.size
@@ -43,7 +45,10 @@ def caplet_values(
     """
     fixing = caplets.fixing
     struck = np.concatenate([-np.inf * sign[None], fixing.log_growth(strikes)])
-    low, high = np.where(sign > 0, np.maximum(low, struck), low), np.where(sign > 0, high, np.minimum(high, struck))
+    low, high = (
+        np.where(sign > 0, np.maximum(low, struck), low),
+        np.where(sign > 0, high, np.minimum(high, struck)),
+    )
     values, growth = truncated_moments(*dynamics.fixing_moments(caplets), low, high)
     options = sign * (growth[..., 1:, :] - (1 + fixing.tau * strikes) * values[..., 1:, :]) / fixing.tau
     values[..., 1:, :] = np.maximum(options, 0)

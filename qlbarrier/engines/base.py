@@ -57,7 +57,9 @@ class RateEngine(ABC):
         elif isinstance(dynamics, Factors):
             advice = "use qb.MonteCarloEngine or qb.AutoEngine"
         else:
-            advice = "use qb.ProjectionEngine for caps and floors, or a qb.GaussianHJM model with qb.AutoEngine"
+            advice = (
+                "use qb.ProjectionEngine for caps and floors, or a qb.GaussianHJM model with qb.AutoEngine"
+            )
         return Error(f"{type(self).__name__} cannot price {what}: {advice}")
 
     def _markov(self, contract: Contract, dynamics: Dynamics) -> Factors:

@@ -1,6 +1,5 @@
 """What the two exact one-factor engines share: solving each watch, and refining until the error is met."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +12,7 @@ from qlbarrier.engines.scalar import scalar_claims, thresholds
 from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.live import AnyModel
 from qlbarrier.models.markov import Factors
-from qlbarrier.numerics.arrays import Array, Ints, TooLarge
+from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.panels import Corridor, Panels
 from qlbarrier.numerics.problems import LEVELS, ContinuousProblem, DiscreteProblem, Problem
@@ -24,20 +23,28 @@ class Grid(NamedTuple):
     panels: Sequence[Panels | None]  # per watch
 
 
-def problem(factors: Factors, watch: Watch, claims: Claims, accuracy: float, like: Panels | None = None) -> Problem:
+def problem(
+    factors: Factors, watch: Watch, claims: Claims, accuracy: float, like: Panels | None = None
+) -> Problem:
     """A watch as thresholds on the state."""
     if not isinstance(watch, ContinuousWatch):
         levels = thresholds(factors, watch.observed, watch.lower, watch.upper)
         return DiscreteProblem(claims, watch.observed.time, levels)
     lasting = watch.knots[1:] > watch.knots[:-1]
     if not lasting.any():
-        return DiscreteProblem(claims, watch.knots[:1], thresholds(factors, watch.observe(watch.knots[:1]), watch.lower[:1], watch.upper[:1]))
+        return DiscreteProblem(
+            claims,
+            watch.knots[:1],
+            thresholds(factors, watch.observe(watch.knots[:1]), watch.lower[:1], watch.upper[:1]),
+        )
     levels = np.array([watch.lower, watch.upper])[:, lasting]
     falls = not getattr(watch.observe(watch.knots[:1]), "rises", True)
     sides = np.isfinite(levels[:: -1 if falls else 1, 0]).nonzero()[0]
 
     def sample(times: Array, interval: Ints) -> Array:
-        states = thresholds(factors, watch.observe(times.ravel()), *levels[:, interval.repeat(times.shape[1])])
+        states = thresholds(
+            factors, watch.observe(times.ravel()), *levels[:, interval.repeat(times.shape[1])]
+        )
         return states[sides].reshape(sides.size, *times.shape)
 
     jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
@@ -68,8 +75,18 @@ class ExactEngine(RateEngine):
         accuracy = min(allowed / max(at_stake.sum(), 1e-3 * contract.nominal), 1e-4) / 2
         watches = contract.watches()
         problems = [
-            problem(factors, watch, claims if watch.claims.size == claims.expiry.size else claims.take(watch.claims), accuracy, like)
-            for watch, like in zip(watches, grid.panels if grid and len(grid.panels) == len(watches) else [None] * len(watches), strict=True)
+            problem(
+                factors,
+                watch,
+                claims if watch.claims.size == claims.expiry.size else claims.take(watch.claims),
+                accuracy,
+                like,
+            )
+            for watch, like in zip(
+                watches,
+                grid.panels if grid and len(grid.panels) == len(watches) else [None] * len(watches),
+                strict=True,
+            )
         ]
 
         def solve(level: int) -> tuple[Array, float]:

@@ -222,9 +222,7 @@ _DECLARED = (
         "Builds a Curves table from deposit, FRA, swap and OIS quotes.",
         (
             Argument("quotes", "The Quotes table, with its header: curve, instrument, tenor, rate."),
-            Argument(
-                "market", "Key, value rows with the valuation date and any discount curve."
-            ),
+            Argument("market", "Key, value rows with the valuation date and any discount curve."),
             Argument("curves", "A Curves table, if the discount curve is already built.", True),
             Argument("fixings", "The Fixings table, if a quoted instrument has already fixed.", True),
         ),

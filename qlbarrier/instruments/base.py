@@ -4,16 +4,17 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
-from qlbarrier.contracts.barriers import Contract
+import numpy as np
+
+from qlbarrier.contracts.barriers import BarrierContract, Contract
 from qlbarrier.engines.base import RateEngine, Result
 from qlbarrier.errors import ApproximationWarning, Error
+from qlbarrier.instruments.terms import BarrierTerms
 from qlbarrier.market import checks
 from qlbarrier.market.snapshot import Market
 from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.live import read_dynamics
 from qlbarrier.numerics.arrays import TooLarge
-
-import numpy as np
 
 
 class Instrument(ABC):
@@ -40,7 +41,9 @@ def result_of(instrument: Instrument) -> Result:
         return Result(np.zeros(0), 0.0, "expired", np.zeros(0))
     result = instrument._calculate()
     if not np.isfinite(result.npv + result.error):
-        raise Error(f"{result.engine} overflowed: check the model's volatility and mean reversion, and the curves")
+        raise Error(
+            f"{result.engine} overflowed: check the model's volatility and mean reversion, and the curves"
+        )
     if result.warning:
         warnings.warn(result.warning, ApproximationWarning, stacklevel=3)
     return result
@@ -53,7 +56,9 @@ class RateInstrument(Instrument):
     _last: tuple[Hashable, Market, Result] | None = None
 
     def setPricingEngine(self, engine: RateEngine) -> None:
-        self._engine = checks.instance("engine", engine, RateEngine, "one of ours, such as qb.AutoEngine(model)")
+        self._engine = checks.instance(
+            "engine", engine, RateEngine, "one of ours, such as qb.AutoEngine(model)"
+        )
         self._last = None
 
     @abstractmethod
@@ -74,12 +79,27 @@ class RateInstrument(Instrument):
         return self._last[2]
 
 
+class BarrierInstrument(RateInstrument):
+    """A rate instrument with a barrier."""
+
+    _barrier: BarrierTerms
+
+    @abstractmethod
+    def _contract_with(self, market: Market, barrier: BarrierTerms) -> BarrierContract:
+        """The contract with another barrier in place of the trade's own."""
+
+    def _contract(self, market: Market) -> BarrierContract:
+        return self._contract_with(market, self._barrier)
+
+
 def price(engine: RateEngine, contract: Contract, dynamics: Dynamics, grid: object = None) -> Result:
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
             return engine._price(contract, dynamics, grid)
     except TooLarge as error:
-        raise Error(f"the trade is past the solver's limits, since {error}: use qb.MonteCarloEngine") from None
+        raise Error(
+            f"the trade is past the solver's limits, since {error}: use qb.MonteCarloEngine"
+        ) from None
     except FloatingPointError as error:
         raise Error(
             f"{type(engine).__name__} met numbers too large to compute with ({error}): "

@@ -1,27 +1,30 @@
 """Barrier caps and floors."""
 
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 import QuantLib as ql
 
-from qlbarrier.contracts.barriers import CapContract, Observation
+from qlbarrier.contracts.barriers import CapContract
 from qlbarrier.errors import Error
-from qlbarrier.instruments.base import RateInstrument, result_of
-from qlbarrier.instruments.terms import Barrier, BarrierTerms, Monitoring, Window, checked_barrier, checked_monitoring
+from qlbarrier.instruments.base import BarrierInstrument, result_of
+from qlbarrier.instruments.optionlets import Numbers, Optionlets
+from qlbarrier.instruments.terms import (
+    Barrier,
+    BarrierTerms,
+    Monitoring,
+    Window,
+    checked_barrier,
+    checked_monitoring,
+)
 from qlbarrier.instruments.windows import Windows
 from qlbarrier.market import checks
 from qlbarrier.market.legs import IborLeg, floating_coupons
 from qlbarrier.market.snapshot import Market, missing_fixings
 from qlbarrier.numerics.arrays import Array
 
-Numbers = float | Sequence[float]
 
-
-class _BarrierCapFloor(RateInstrument):
-    _sign: ClassVar[int]  # +1 for a cap, −1 for a floor
-
+class _BarrierCapFloor(Optionlets, BarrierInstrument):
     def __init__(
         self,
         leg: Sequence[ql.CashFlow],
@@ -41,16 +44,10 @@ class _BarrierCapFloor(RateInstrument):
         if window is not Window.Fixing:
             monitoring = checked_monitoring(monitoring)
         elif monitoring is not None:
-            raise Error("monitoring is given, but Window.Fixing observes each caplet's own fixing: leave it out")
+            raise Error(
+                "monitoring is given, but Window.Fixing observes each caplet's own fixing: leave it out"
+            )
         self._windows = Windows(self._leg, window, monitoring or Monitoring.atFixings(), start, touchDates)
-
-    def isExpired(self) -> bool:
-        return self._leg.is_expired()
-
-    def optionletsPrice(self) -> list[float]:
-        """The value of each coupon's caplet, which is 0 once it is paid."""
-        values = result_of(self).values
-        return [0.0] * (len(self._leg) - values.size) + values.tolist()
 
     def touchProbabilities(self) -> list[float]:
         """The probability that each caplet is touched, under its payment date's forward measure.
@@ -62,9 +59,6 @@ class _BarrierCapFloor(RateInstrument):
         paid = len(self._leg) - touch.size
         return [*self._windows.on_record(self._barrier._levels(len(self._leg)), paid), *touch.tolist()]
 
-    def _on_index(self, field: str, strike: Numbers) -> Array:
-        return self._leg.on_index(checks.per_coupon(field, checks.numbers(field, strike), len(self._leg)))
-
     def _weights(self, barrier: BarrierTerms) -> Array:
         """How much of 1 and of each option is paid, over (alive or touched, payoff, coupon)."""
         weights = np.zeros((2, 1 + len(self._strikes), len(self._leg)))
@@ -72,17 +66,16 @@ class _BarrierCapFloor(RateInstrument):
         weights[int(not barrier._knock_in), 0] = self._leg.nominal * self._leg.accrual * barrier._rebate
         return weights
 
-    def _contract(self, market: Market) -> CapContract:
-        return self._contract_with(market, self._barrier, self._weights(self._barrier))
-
-    def _contract_with(self, market: Market, barrier: BarrierTerms, weights: Array) -> CapContract:
+    def _contract_with(self, market: Market, barrier: BarrierTerms) -> CapContract:
         leg, windows = self._leg, self._windows
         first, levels = leg.first_unpaid(market), barrier._levels(len(leg))
         past = windows.past(market, levels, first)
-        if_alive, if_touched = weights[..., first:]
+        if_alive, if_touched = self._weights(barrier)[..., first:]
         fixed = past.fixings.size
         pays = np.where(past.touched, if_touched, if_alive)[1:, :fixed].any(axis=0)
-        missing = np.append(past.missing, leg.fixing_days[first : first + fixed][np.isnan(past.fixings) & pays])
+        missing = np.append(
+            past.missing, leg.fixing_days[first : first + fixed][np.isnan(past.fixings) & pays]
+        )
         if missing.size:
             raise missing_fixings(leg.rate.index, missing, barrier=past.missing.size > 0)
         return CapContract(
@@ -138,7 +131,9 @@ class TwoStrikeCap(_BarrierCapFloor):
         touchDates: Sequence[ql.Date] | None = None,
     ) -> None:
         barrier = Barrier(ql.Barrier.UpOut, level)
-        super().__init__(leg, strike, barrier, window=window, monitoring=monitoring, start=start, touchDates=touchDates)
+        super().__init__(
+            leg, strike, barrier, window=window, monitoring=monitoring, start=start, touchDates=touchDates
+        )
         self._strikes.append(self._on_index("strikeAfterTouch", strikeAfterTouch))
 
     def _weights(self, barrier: BarrierTerms) -> Array:

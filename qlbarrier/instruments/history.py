@@ -15,7 +15,8 @@ from qlbarrier.numerics.arrays import Ints
 class Observations:
     """The days observed from ``start`` to ``end``, and the ``touchDates`` that replace their history.
 
-    ``start`` defaults to the earliest of today, ``first`` and any date that the monitoring lists.
+    ``start`` defaults to the earliest of today, ``first`` and any date that the monitoring lists. With
+    ``with_start`` it is observed too, on the following fixing day if it is none itself.
     """
 
     def __init__(
@@ -27,6 +28,8 @@ class Observations:
         end: int,
         fixings: Ints | None = None,
         touchDates: Sequence[ql.Date] | None = None,
+        *,
+        with_start: bool = False,
     ) -> None:
         self.continuous = monitoring._is_continuous
         earliest = min(evaluation_day(), first, *monitoring._given[:1].tolist())
@@ -37,7 +40,11 @@ class Observations:
                 "pass the date on which monitoring begins"
             )
         self.days = monitoring._days(calendar, self.start, end, fixings)
-        self._touches = None if touchDates is None else np.array(checks.serials("touchDates", touchDates), np.int64)
+        if with_start:
+            self.days = np.union1d(self.days, calendar.adjust(checks.date(self.start)).serialNumber())
+        self._touches = (
+            None if touchDates is None else np.array(checks.serials("touchDates", touchDates), np.int64)
+        )
         for day in [] if self._touches is None else self._touches:
             if day < self.start:
                 raise Error(

@@ -31,7 +31,9 @@ class BarrierTerms:
 
     def _levels(self, count: int) -> Array:
         """The lower and upper levels for ``count`` coupons."""
-        return np.array([checks.per_coupon("the barrier's level", side, count) for side in (self._lower, self._upper)])
+        return np.array(
+            [checks.per_coupon("the barrier's level", side, count) for side in (self._lower, self._upper)]
+        )
 
     def _moved(self, shift: float) -> "BarrierTerms":
         return BarrierTerms(self._knock_in, self._lower + shift, self._upper + shift, self._rebate)
@@ -93,7 +95,9 @@ class Monitoring:
 
     def __init__(self, _kind: str, _period: ql.Period | None = None, _days: Sequence[int] = ()) -> None:
         if _kind not in ("continuous", "daily", "every", "on", "atFixings"):
-            raise Error("build a Monitoring with continuous(), daily(), every(period), on(dates) or atFixings()")
+            raise Error(
+                "build a Monitoring with continuous(), daily(), every(period), on(dates) or atFixings()"
+            )
         self._kind, self._period, self._given = _kind, _period, np.unique(np.array(_days, dtype=np.int64))
 
     @classmethod
@@ -118,7 +122,9 @@ class Monitoring:
         """On these dates and no others."""
         days = checks.serials("dates", dates)
         if not 0 < len(days) <= MAX_OBSERVATIONS:
-            raise Error(f"dates has {len(days):,} dates: pass from 1 to {MAX_OBSERVATIONS:,} observation dates")
+            raise Error(
+                f"dates has {len(days):,} dates: pass from 1 to {MAX_OBSERVATIONS:,} observation dates"
+            )
         return cls("on", _days=days)
 
     @classmethod
@@ -141,12 +147,16 @@ class Monitoring:
             return self._given
         if self._kind == "atFixings":
             if fixings is None:
-                raise Error("monitoring is atFixings(), which needs a cap's leg: list the dates with on(dates)")
+                raise Error(
+                    "monitoring is atFixings(), which needs a cap's leg: list the dates with on(dates)"
+                )
             return fixings[(fixings >= start) & (fixings <= end)]
         if self._period is not None:
             return self._stepped(self._period, calendar, start, end)
         if (end - start) * 5 / 7 > MAX_OBSERVATIONS:
-            raise Error(f"monitoring has over {MAX_OBSERVATIONS:,} observations: shorten the trade or observe less")
+            raise Error(
+                f"monitoring has over {MAX_OBSERVATIONS:,} observations: shorten the trade or observe less"
+            )
         days = calendar.businessDayList(checks.date(start), checks.date(end)) if start <= end else []
         return np.array([day.serialNumber() for day in days], dtype=np.int64)
 
@@ -154,19 +164,30 @@ class Monitoring:
         for problem, days in (
             (f"before the start, {checks.iso(start)}", self._given[self._given < start]),
             (f"after the expiry or last fixing, {checks.iso(end)}", self._given[self._given > end]),
-            (f"that are not fixing days of {calendar.name()}", [d for d in self._given if calendar.isHoliday(checks.date(d))]),
+            (
+                f"that are not fixing days of {calendar.name()}",
+                [d for d in self._given if calendar.isHoliday(checks.date(d))],
+            ),
         ):
             if len(days):
-                raise Error(f"monitoring has observation dates {problem} (move or remove them): {', '.join(map(checks.iso, days))}")
+                raise Error(
+                    f"monitoring has observation dates {problem} (move or remove them): {', '.join(map(checks.iso, days))}"
+                )
 
     @staticmethod
     def _stepped(period: ql.Period, calendar: ql.Calendar, start: int, end: int) -> Ints:
         days: list[int] = []
-        shortest = period.length() * {ql.Days: 1, ql.Weeks: 7, ql.Months: 28, ql.Years: 365}.get(period.units(), 0)
+        shortest = period.length() * {ql.Days: 1, ql.Weeks: 7, ql.Months: 28, ql.Years: 365}.get(
+            period.units(), 0
+        )
         if not shortest or (end - start) / shortest > MAX_OBSERVATIONS:
-            raise Error(f"monitoring every {period} has over {MAX_OBSERVATIONS:,} observations: lengthen the period")
+            raise Error(
+                f"monitoring every {period} has over {MAX_OBSERVATIONS:,} observations: lengthen the period"
+            )
         for step in range((end - start) // shortest + 1):
-            day = calendar.adjust(checks.date(start) + ql.Period(step * period.length(), period.units()), ql.Following)
+            day = calendar.adjust(
+                checks.date(start) + ql.Period(step * period.length(), period.units()), ql.Following
+            )
             if day.serialNumber() > end:
                 break
             days.append(day.serialNumber())

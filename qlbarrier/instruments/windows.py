@@ -33,12 +33,20 @@ class Windows:
         monitoring: Monitoring,
         start: ql.Date | None,
         touchDates: Sequence[ql.Date] | None = None,
+        *,
+        with_start: bool = False,
     ) -> None:
         self._leg, self._window, closes = leg, window, leg.fixing_days
         first, last = int(closes[0]), int(closes[-1])
-        self.observations = Observations(monitoring, leg.rate.calendar, start, first, last, closes, touchDates)
+        self.observations = Observations(
+            monitoring, leg.rate.calendar, start, first, last, closes, touchDates, with_start=with_start
+        )
         begins = self.observations.start
-        opens = {Window.Fixing: closes, Window.Period: np.append(begins, closes[:-1]), Window.Life: 0 * closes}
+        opens = {
+            Window.Fixing: closes,
+            Window.Period: np.append(begins, closes[:-1]),
+            Window.Life: 0 * closes,
+        }
         self._opens, self._closes = np.maximum(opens[window], begins), closes
         self.observation = Observation.CONTINUOUS if self.observations.continuous else Observation.DISCRETE
         if window is Window.Fixing:
@@ -66,7 +74,11 @@ class Windows:
         """The index on days up to today, which is forecast if it has not fixed. NaN where it is unknown."""
         values = market.fixings(self._leg.rate.index, days)
         if days.size and days[-1] == market.today and np.isnan(values[-1]):
-            periods = self._leg.rate.periods(days[-1:]) if days[-1] not in self._closes else self._leg.periods(market)
+            periods = (
+                self._leg.rate.periods(days[-1:])
+                if days[-1] not in self._closes
+                else self._leg.periods(market)
+            )
             values[-1] = self._leg.rate.rates(market, periods.take(periods.day == days[-1])).forecast[0]
         return values
 
@@ -93,7 +105,9 @@ class Windows:
             observe = self._leg.rate.continuous(market, periods.take(periods.day >= market.today))
             times = market.times(np.maximum(np.array([opens, closes]), market.today))
             return [
-                ContinuousWatch(claims, *levels[:, claims], np.append(times[0, claims[0]], times[1, claims]), observe)
+                ContinuousWatch(
+                    claims, *levels[:, claims], np.append(times[0, claims[0]], times[1, claims]), observe
+                )
                 for claims in groups
             ]
         periods = self._periods(market)
@@ -102,7 +116,10 @@ class Windows:
             return []
         observed, watches = self._leg.rate.rates(market, periods), list[Watch]()
         for claims in groups:
-            within = slice(periods.day.searchsorted(opens[claims[0]]), periods.day.searchsorted(closes[claims[-1]], "right"))
+            within = slice(
+                periods.day.searchsorted(opens[claims[0]]),
+                periods.day.searchsorted(closes[claims[-1]], "right"),
+            )
             if within.stop > within.start:
                 owners = claims[closes[claims].searchsorted(periods.day[within])]
                 watches.append(DiscreteWatch(claims, *levels[:, owners], observed.take(within)))
@@ -125,6 +142,8 @@ class Windows:
         return (self._opens[:, None] <= days) & (days <= self._closes[:, None])
 
     def _touched(self, levels: Array, days: Ints, values: Array, given: Ints | None) -> Mask:
-        lower, upper = levels[:, self._closes.searchsorted(days)] if self._window is Window.Life else levels[..., None]
+        lower, upper = (
+            levels[:, self._closes.searchsorted(days)] if self._window is Window.Life else levels[..., None]
+        )
         touched = (self._covers(days) & ((values <= lower) | (values >= upper))).any(axis=1)
         return touched if given is None else touched | self._covers(given).any(axis=1)

@@ -55,7 +55,9 @@ class CurveReader:
         except RuntimeError as error:
             raise Error(self._failure(times, error)) from None
         if not (min(values) > 0 and sum(values) < np.inf):
-            raise Error(f"{self.name} gives a discount factor that is not a positive number: check its quotes")
+            raise Error(
+                f"{self.name} gives a discount factor that is not a positive number: check its quotes"
+            )
         return values
 
     def _failure(self, times: list[float], error: RuntimeError) -> str:

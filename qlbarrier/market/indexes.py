@@ -29,7 +29,12 @@ class Periods:
     def overlaid(self, other: "Periods") -> "Periods":
         """These periods and the other ones in order of day, with the other's where both have a day."""
         first = np.unique(np.concatenate((other.day, self.day)), return_index=True)[1]
-        pairs = ((other.day, self.day), (other.start, self.start), (other.end, self.end), (other.tau, self.tau))
+        pairs = (
+            (other.day, self.day),
+            (other.start, self.start),
+            (other.end, self.end),
+            (other.tau, self.tau),
+        )
         return Periods(*(np.concatenate(pair)[first] for pair in pairs))
 
 
@@ -78,5 +83,7 @@ class IborRate:
 def _times(market: Market, days: Ints) -> Array:
     times = market.times(days)
     if not (times[2] > times[1]).all():
-        raise Error("the day counter of the model's curve gives a rate's period no length: use Actual365Fixed")
+        raise Error(
+            "the day counter of the model's curve gives a rate's period no length: use Actual365Fixed"
+        )
     return times

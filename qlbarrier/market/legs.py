@@ -30,7 +30,9 @@ class Leg:
         self.fixing_days = self._days("fixingDate")
         self.payment_days = self._days("date")
         if (np.diff(self.fixing_days) <= 0).any() or (np.diff(self.payment_days) < 0).any():
-            raise Error("the leg's coupons are out of order or share a fixing date: pass one per date, in order")
+            raise Error(
+                "the leg's coupons are out of order or share a fixing date: pass one per date, in order"
+            )
         if (self.payment_days < self.fixing_days).any():
             raise Error("the leg has a coupon that is paid before it fixes: correct its dates")
         if len(names := {coupon.index().name() for coupon in coupons}) > 1:
@@ -122,7 +124,9 @@ class IborLeg(Leg):
             is_par = self._periods.end == self._par.end
             is_par[self._undecided] = par[clear][0]  # a leg is built one way, until a coupon shows otherwise
             is_par[places[clear]] = par[clear]
-            end, tau = (np.where(is_par, getattr(self._par, n), getattr(self._indexed, n)) for n in ("end", "tau"))
+            end, tau = (
+                np.where(is_par, getattr(self._par, n), getattr(self._indexed, n)) for n in ("end", "tau")
+            )
             self._periods = replace(self._par, end=end, tau=tau)
             self._undecided[places[clear]] = False
 
@@ -130,12 +134,20 @@ class IborLeg(Leg):
         for place in range(first, self._vetted_from):
             coupon = self.coupons[place]
             if _hides_an_option(coupon):
-                raise Error(f"coupon {place} of the leg is capped or floored: pass the leg without caps and floors")
+                raise Error(
+                    f"coupon {place} of the leg is capped or floored: pass the leg without caps and floors"
+                )
             theirs = ql.as_iborindex(coupon.index()).forwardingTermStructure()
             ours = self.rate.index.forwardingTermStructure()
             end = checks.date(self._periods.start[place])
-            if bool(theirs) != bool(ours) or (ours and end >= ours.referenceDate() and theirs.discount(end, True) != ours.discount(end, True)):
-                raise Error(f"coupon {place} of the leg has its own forecast curve: build the leg on one index")
+            if bool(theirs) != bool(ours) or (
+                ours
+                and end >= ours.referenceDate()
+                and theirs.discount(end, True) != ours.discount(end, True)
+            ):
+                raise Error(
+                    f"coupon {place} of the leg has its own forecast curve: build the leg on one index"
+                )
         self._vetted_from = min(first, self._vetted_from)
 
 
@@ -152,10 +164,14 @@ def floating_coupons(leg: Any, field: str = "leg") -> list[ql.FloatingRateCoupon
         )
     coupons = []
     for place, flow in enumerate(flows):
-        checks.instance(f"{field}[{place}]", flow, ql.CashFlow, "the coupons of a ql.IborLeg or ql.OvernightLeg")
+        checks.instance(
+            f"{field}[{place}]", flow, ql.CashFlow, "the coupons of a ql.IborLeg or ql.OvernightLeg"
+        )
         coupon = ql.as_overnight_indexed_coupon(flow) or ql.as_floating_rate_coupon(flow)
         if kind := _unsupported(flow, coupon):
-            raise Error(f"coupon {place} of {field} is {kind}: pass plain Ibor or compounded overnight coupons")
+            raise Error(
+                f"coupon {place} of {field} is {kind}: pass plain Ibor or compounded overnight coupons"
+            )
         coupons.append(coupon)
     if len({isinstance(coupon, ql.OvernightIndexedCoupon) for coupon in coupons}) > 1:
         raise Error(f"{field} mixes Ibor and overnight coupons: price a trade for each")
@@ -185,7 +201,9 @@ def _forecast(coupon: ql.FloatingRateCoupon) -> float:
 
 @cache
 def _probe() -> ql.BlackIborCouponPricer:
-    wild = ql.ConstantOptionletVolatility(0, ql.NullCalendar(), ql.Following, 1.0, ql.Actual365Fixed(), ql.Normal)
+    wild = ql.ConstantOptionletVolatility(
+        0, ql.NullCalendar(), ql.Following, 1.0, ql.Actual365Fixed(), ql.Normal
+    )
     return ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(wild))
 
 
@@ -194,7 +212,9 @@ def _hides_an_option(coupon: ql.FloatingRateCoupon) -> bool:
     pricer = coupon.pricer()
     coupon.setPricer(_probe())
     try:
-        return bool(abs(coupon.adjustedFixing() - coupon.indexFixing() - coupon.convexityAdjustment()) > 1e-10)
+        return bool(
+            abs(coupon.adjustedFixing() - coupon.indexFixing() - coupon.convexityAdjustment()) > 1e-10
+        )
     except RuntimeError:  # a fixing or a curve is missing, which is reported where it matters
         return False
     finally:

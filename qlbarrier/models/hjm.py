@@ -75,7 +75,9 @@ class GaussianHJM(Model):
         sigmas = self._sigmas[np.append(ahead, True)]
         moving = sigmas.any(axis=0)  # a factor with no volatility would only keep the exact engines out
         steps = market.times(self._step_days[ahead])
-        return Factors(self._reversions[moving], sigmas[:, moving], steps, self._correlation[moving][:, moving])
+        return Factors(
+            self._reversions[moving], sigmas[:, moving], steps, self._correlation[moving][:, moving]
+        )
 
 
 class HoLee(GaussianHJM):

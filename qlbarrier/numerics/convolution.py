@@ -70,7 +70,9 @@ def sweep(times: Array, thresholds: Array, claims: Claims, level: int, *, timed:
     """
     state, resolution = claims.state, RESOLUTIONS[level]
     dates, end = _dates(times, thresholds, claims, resolution.deviations)
-    date_of = np.where(claims.expiry < end, dates.time.searchsorted(claims.expiry, "right") - 1, dates.time.size)
+    date_of = np.where(
+        claims.expiry < end, dates.time.searchsorted(claims.expiry, "right") - 1, dates.time.size
+    )
     touched = claims.vanilla * (date_of >= 0)
     ledger = _Ledger(state)
     time, points, masses = ledger.last
@@ -122,7 +124,9 @@ def _blocks(state: ScalarState, time: Array, date_of: Ints) -> list[tuple[int, i
 class _Block:
     """Consecutive dates on one grid, whose node j is the state j·spacing − shift on each date."""
 
-    def __init__(self, state: ScalarState, dates: _Dates, first: int, stop: int, resolution: Resolution) -> None:
+    def __init__(
+        self, state: ScalarState, dates: _Dates, first: int, stop: int, resolution: Resolution
+    ) -> None:
         self.time, self.resolution = dates.time[first:stop], resolution
         # The grid resolves the steps that arrive and the one that leaves. The floor only keeps a long
         # step's decay from underflowing: by then that step is far too wide to set the spacing.
@@ -163,7 +167,9 @@ class _Block:
         windows = ((self.first - origin).tolist(), (self.stop - origin).tolist(), *self.is_cut.tolist())
         for date, (first, stop, cut_below, cut_above) in enumerate(zip(*windows, strict=True)):
             if reach := reaches[date]:
-                masses = np.correlate(grid[first - reach : stop + reach], kernels[offsets[date] : offsets[date + 1]])
+                masses = np.correlate(
+                    grid[first - reach : stop + reach], kernels[offsets[date] : offsets[date + 1]]
+                )
             if first > was_first:
                 grid[was_first:first] = 0
             if stop < was_stop:
@@ -189,7 +195,9 @@ class _Block:
         first, spacing, shift = self.first[date], self.spacing[date], self.shift[date]
         points = (np.arange(masses.shape[1]) + first[:, None]) * spacing[:, None] - shift[:, None]
         masses /= self._bond(date[:, None], points)
-        payoffs = np.einsum("pct,pctn->pcn", claims.amounts, np.exp(claims.exponents[..., None] * points[:, None]))
+        payoffs = np.einsum(
+            "pct,pctn->pcn", claims.amounts, np.exp(claims.exponents[..., None] * points[:, None])
+        )
         low, high = self.ends[:, date]
         boundary = np.minimum(np.maximum((claims.boundary + shift) / spacing, low), high)
         cuts = np.array([np.where(claims.side > 0, boundary, low), np.where(claims.side > 0, high, boundary)])

@@ -100,7 +100,9 @@ class _Pairs(NamedTuple):
 class _Stage:
     """Fortet's equation on panels with no jump between them."""
 
-    def __init__(self, state: ScalarState, panels: Panels, polynomials: Array, sides: Ints, order: int) -> None:
+    def __init__(
+        self, state: ScalarState, panels: Panels, polynomials: Array, sides: Ints, order: int
+    ) -> None:
         self.state, self.polynomials, self.sides, self.order = state, polynomials, sides, order
         self.start, self.length = panels.start, panels.length
         self.stop = float(self.start[-1] + self.length[-1])
@@ -112,7 +114,9 @@ class _Stage:
         self.time = self.opening + self.offset
         self.weights = (self.length[:, None] * (2 * nodes * weights)).ravel()
         self.threshold = (coefficients @ table).reshape(sides.size, -1)
-        slope = coefficients[..., 1:] @ (np.arange(1, len(table))[:, None] * table[:-1]) / self.length[:, None]
+        slope = (
+            coefficients[..., 1:] @ (np.arange(1, len(table))[:, None] * table[:-1]) / self.length[:, None]
+        )
         self.speed = slope.reshape(sides.size, -1) - state.drift(self.time, self.threshold)
         self.diffusion = state.diffusion(self.opening)
         self.masses = np.zeros(self.threshold.shape)  # over (side, node)
@@ -121,13 +125,17 @@ class _Stage:
         sides, count = self.threshold.shape
         every = np.arange(count)[:, None]
         gap = (self.opening - source.time + self.offset)[:, None]
-        free = self._flux(every, np.asarray(source.time), source.points[None, None], gap)[:, 0] @ source.masses
+        free = (
+            self._flux(every, np.asarray(source.time), source.points[None, None], gap)[:, 0] @ source.masses
+        )
 
         elapsed = self.opening[:, None] - self.start + self.offset[:, None]
         target, panel = (elapsed >= (1 + _NEAR) * self.length).nonzero()
         kernel = np.zeros((sides, sides, count, self.start.size, self.order))
         gap = elapsed[target, panel, None] - self.offset.reshape(-1, self.order)[panel]
-        time, threshold = (part.reshape(*part.shape[:-1], -1, self.order) for part in (self.time, self.threshold))
+        time, threshold = (
+            part.reshape(*part.shape[:-1], -1, self.order) for part in (self.time, self.threshold)
+        )
         kernel[:, :, target, panel] = self._flux(target[:, None], time[panel], threshold[:, panel], gap)
         near = self._pairs(elapsed, self.order + 2, 1.0)
         flux = self._flux(near.target[:, None], near.time, near.threshold, near.gap)
@@ -146,14 +154,30 @@ class _Stage:
         claim, panel = (elapsed >= (1 + _NEAR) * self.length).nonzero()
         time, threshold = self.time.reshape(masses.shape[1:]), self.threshold.reshape(masses.shape)
         rules = (
-            (near.target, near.time, near.gap, near.threshold, np.matvec(near.weights, masses[:, near.panel])),
-            (claim, time[panel], claims.expiry[claim, None] - time[panel], threshold[:, panel], masses[:, panel]),
+            (
+                near.target,
+                near.time,
+                near.gap,
+                near.threshold,
+                np.matvec(near.weights, masses[:, near.panel]),
+            ),
+            (
+                claim,
+                time[panel],
+                claims.expiry[claim, None] - time[panel],
+                threshold[:, panel],
+                masses[:, panel],
+            ),
         )
         total = np.zeros(claims.boundary.shape)
         for claim, time, gap, thresholds, weights in rules:
             taken = claims.take(claim)
-            values = sum(np.vecdot(taken.values(time, *side), side_weights) for *side, side_weights in (
-                (threshold, gap, weight) for threshold, weight in zip(thresholds, weights, strict=True)))
+            values = sum(
+                np.vecdot(taken.values(time, *side), side_weights)
+                for *side, side_weights in (
+                    (threshold, gap, weight) for threshold, weight in zip(thresholds, weights, strict=True)
+                )
+            )
             np.add.at(total.T, claim, np.transpose(values))
         return total
 
@@ -169,7 +193,9 @@ class _Stage:
         )
         density = np.zeros(points.size)
         for start, gap, threshold, weights in rules:
-            prices = self.state.move(start, threshold, gap).price_at(points.reshape(-1, *[1] * threshold.ndim))
+            prices = self.state.move(start, threshold, gap).price_at(
+                points.reshape(-1, *[1] * threshold.ndim)
+            )
             density += prices.reshape(points.size, -1) @ weights.ravel()
         return density
 
@@ -177,7 +203,9 @@ class _Stage:
         """G at the nodes ``target`` from ``point``, over (target's side, the point's side, …)."""
         move = self.state.move(time, point, gap)
         threshold, speed = self.threshold[:, None, target], self.speed[:, None, target]
-        return move.price_at(threshold) * (self.diffusion[target] / move.variance * (threshold - move.mean) - speed)
+        return move.price_at(threshold) * (
+            self.diffusion[target] / move.variance * (threshold - move.mean) - speed
+        )
 
     def _pairs(self, elapsed: Array, count: int, layer: float) -> _Pairs:
         """Rules for the panels that start ``elapsed`` (target, panel) before a target and end near it.
@@ -195,8 +223,12 @@ class _Stage:
         sine = np.sin(least - scale + grown)
         fraction = place * (1 - sine**2)
         length = self.length[panel, None]
-        threshold = np.einsum("dsp,dpq->spq", self.polynomials[..., panel], powers(fraction, len(self.polynomials)))
-        moments = powers(2 * np.sqrt(fraction) - 1, self.order) * (np.sqrt(place) * stretch * weights * sine * grown)
+        threshold = np.einsum(
+            "dsp,dpq->spq", self.polynomials[..., panel], powers(fraction, len(self.polynomials))
+        )
+        moments = powers(2 * np.sqrt(fraction) - 1, self.order) * (
+            np.sqrt(place) * stretch * weights * sine * grown
+        )
         weights = (moments.reshape(self.order, -1).T @ _cardinal(self.order)).reshape(-1, count, self.order)
         time = self.start[panel, None] + length * fraction
         return _Pairs(target, panel, time, length * place * sine**2, threshold, weights)
@@ -207,7 +239,9 @@ def _values(claims: Claims, source: _Source) -> Array:
     return claims.values(np.asarray([source.time]), source.points, length) * source.masses
 
 
-def _restart(source: _Source, before: _Stage | None, stage: _Stage, claims: Claims) -> tuple[_Source, _Source]:
+def _restart(
+    source: _Source, before: _Stage | None, stage: _Stage, claims: Claims
+) -> tuple[_Source, _Source]:
     """The paths that survive to the opening of ``stage``: those within its thresholds, and those beyond."""
     state, opens = stage.state, float(stage.start[0])
     bounds = np.array(claims.reach(np.asarray(opens), DEVIATIONS))
@@ -217,7 +251,9 @@ def _restart(source: _Source, before: _Stage | None, stage: _Stage, claims: Clai
 
     ahead = min(claims.expiry[0], stage.stop) - opens
     behind = opens - (float(before.start[0]) if before else 0.0)
-    widest = 2 * np.sqrt(state.step_variance(np.array([opens, opens - behind]), np.array([ahead, behind])).min())
+    widest = 2 * np.sqrt(
+        state.step_variance(np.array([opens, opens - behind]), np.array([ahead, behind])).min()
+    )
     finest = 0.05 * np.sqrt(stage.diffusion[0] * stage.length[0])
     layer = float((stage.diffusion / np.maximum(np.abs(stage.speed), 1e-30)).min())
     nodes, weights = gauss_legendre(stage.order + 2)

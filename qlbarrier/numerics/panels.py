@@ -41,7 +41,9 @@ class Corridor:
     knots: Array
     jumps: Mask  # per interval: whether it opens with a jump, as the first does
     sides: Ints  # 0 if there is a lower threshold, then 1 if there is an upper one
-    thresholds: Callable[[Array, Ints], Array]  # (times by row, each row's interval) -> over (side, row, time)
+    thresholds: Callable[
+        [Array, Ints], Array
+    ]  # (times by row, each row's interval) -> over (side, row, time)
 
 
 class Panels(NamedTuple):
@@ -61,7 +63,9 @@ class Panels(NamedTuple):
         return coefficients.transpose(2, 0, 1)
 
     def take(self, which: slice) -> "Panels":
-        return Panels(self.start[which], self.length[which], self.samples[:, which], self.opens[which], self.end)
+        return Panels(
+            self.start[which], self.length[which], self.samples[:, which], self.opens[which], self.end
+        )
 
 
 def plan(corridor: Corridor, claims: Claims, accuracy: float, hints: Array | None = None) -> Panels:
@@ -86,7 +90,8 @@ def plan(corridor: Corridor, claims: Claims, accuracy: float, hints: Array | Non
         if todo.shape[1] > _MAX_PANELS:
             raise TooLarge("its barrier is too rough a function of time beside the volatility")
     start, length, opens = (
-        np.concatenate([getattr(trial, name)[kept] for trial, kept in done]) for name in ("start", "length", "opens")
+        np.concatenate([getattr(trial, name)[kept] for trial, kept in done])
+        for name in ("start", "length", "opens")
     )
     samples = np.concatenate([trial.samples[:, kept] for trial, kept in done], axis=1)
     order = start.argsort()
@@ -140,14 +145,18 @@ class _Trial:
     def cuts(self, accuracy: float) -> Array:
         """Two fractions at which to split each panel: equal for a single cut, and zero for none."""
         length, spread = self.length, np.sqrt(self.diffusion * self.length)
-        distance = np.minimum(np.maximum(self.outward * self.samples / self.deviation, -DEVIATIONS), DEVIATIONS)
+        distance = np.minimum(
+            np.maximum(self.outward * self.samples / self.deviation, -DEVIATIONS), DEVIATIONS
+        )
         closest = np.maximum(distance.min(axis=-1), 0)
         exposure = np.exp(closest**2 / -2) * self.near / self.deviation[:, -1]
         weight = exposure * np.minimum(spread / self.deviation[:, -1], 1)
         rough = (self.misfit * weight > accuracy) & (self.misfit > 1e-13)
 
         age = self.start - self.opens
-        speed = np.abs(self.slopes).max(axis=-1) + abs(self.state.reversion) * length * np.abs(self.samples[..., 0])
+        speed = np.abs(self.slopes).max(axis=-1) + abs(self.state.reversion) * length * np.abs(
+            self.samples[..., 0]
+        )
         swift = (speed * exposure * self.deviation[:, -1] > 2 * spread) & (speed < 200 * spread)
         steep = self.near & (np.ptp(distance, axis=-1) > np.maximum(1.2, 0.45 * closest))
         long = (abs(self.state.reversion) * length > 0.5) | (length > 1.1) | (swift | steep).any(axis=0)

@@ -54,20 +54,29 @@ class DiscreteProblem:
         expired, claims = _from_tomorrow(self.claims)
         if not claims.expiry.size:
             return _untouched(self.claims)
-        return _padded(sweep(self.times[today:], self.thresholds[:, today:], claims, level, timed=timed), expired)
+        return _padded(
+            sweep(self.times[today:], self.thresholds[:, today:], claims, level, timed=timed), expired
+        )
 
 
 class ContinuousProblem:
     """``accuracy`` is wanted of the probability of a touch. ``like`` lends the panels of a nearby problem."""
 
     def __init__(
-        self, claims: Claims, corridor: Corridor, accuracy: float, like: Panels | None = None, hints: Array | None = None
+        self,
+        claims: Claims,
+        corridor: Corridor,
+        accuracy: float,
+        like: Panels | None = None,
+        hints: Array | None = None,
     ) -> None:
         self.claims, self._corridor = claims, corridor
         self._expired, self._live = _from_tomorrow(claims)
         self.panels: Panels | None = None
         if self._live.expiry.size:
-            self.panels = (like and resampled(like, corridor, self._live)) or plan(corridor, self._live, accuracy, hints)
+            self.panels = (like and resampled(like, corridor, self._live)) or plan(
+                corridor, self._live, accuracy, hints
+            )
 
     def solve(self, level: int, timed: bool = False) -> Touched:
         if self.panels is None:

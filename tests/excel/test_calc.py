@@ -56,7 +56,9 @@ def write_spoiled_copy(path, formulas):
 def run_calc(python, job):
     """Each state of the workbook, as cells by (sheet, row, column). An error cell is None."""
     command = [python, Path(__file__).with_name("calc.py")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as run:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+    ) as run:
         try:
             output, _ = run.communicate(json.dumps(job).encode(), timeout=600)
         finally:
@@ -78,7 +80,9 @@ def test_calc_recalculates_every_formula_and_follows_edits(server, tmp_path):
     soffice, python = libreoffice()
     values, formulas = read(BOOK)
     write_spoiled_copy(tmp_path / "spoiled.xlsx", formulas)
-    strike_row = next(row for (sheet, row, _), value in values.items() if (sheet, value) == ("Pricer", "strike"))
+    strike_row = next(
+        row for (sheet, row, _), value in values.items() if (sheet, value) == ("Pricer", "strike")
+    )
     states = run_calc(
         python,
         {
@@ -87,7 +91,10 @@ def test_calc_recalculates_every_formula_and_follows_edits(server, tmp_path):
             "profile": str(tmp_path / "profile"),
             "book": str(tmp_path / "spoiled.xlsx"),
             "wrappers": server.ask("wrappers", MODULE),
-            "edits": {"new strike": ("Pricer", f"B{strike_row}", "2.75%"), "bad trade": ("Trades", "H6", "3")},
+            "edits": {
+                "new strike": ("Pricer", f"B{strike_row}", "2.75%"),
+                "bad trade": ("Trades", "H6", "3"),
+            },
         },
     )
     assert {states["loaded"][place] for place in formulas if place in values} == {WRONG}

@@ -75,7 +75,9 @@ def cap(call):
     """QLB_BARRIER_CAP on CAP, with some terms changed and each in a cell of its own."""
 
     def cap(changes, *rest, market=MARKET):
-        return call("QLB_BARRIER_CAP", *map(cell, main_terms("QLB_BARRIER_CAP", CAP | changes)), market, CURVES, *rest)
+        return call(
+            "QLB_BARRIER_CAP", *map(cell, main_terms("QLB_BARRIER_CAP", CAP | changes)), market, CURVES, *rest
+        )
 
     return cap
 
@@ -210,7 +212,9 @@ def test_a_doubtful_price_is_refused_alone_and_flagged_in_a_blotter(call, cap):
 
 def test_caplets(call, curves):
     header, *rows = call("QLB_CAPLETS", *good_arguments("QLB_CAPLETS"))
-    assert [row[header.index("npv")] for row in rows] == close(list(api.priced(CAP, curves).optionletsPrice()))
+    assert [row[header.index("npv")] for row in rows] == close(
+        list(api.priced(CAP, curves).optionletsPrice())
+    )
     assert rows[0][header.index("fixing date")] == com(datetime.date(2026, 9, 30))
 
 
@@ -222,7 +226,9 @@ def test_cross_check(call, curves):
 def test_risk(call, curves):
     _, *rows = call("QLB_RISK", cells(CAP), MARKET, CURVES, MISSING, cells([["1Y", "3Y"]]))
     expected = api.priced(CAP, curves).risk(keyRates=[ql.Period("1Y"), ql.Period("3Y")])
-    assert [amount for _, amount in rows] == pytest.approx([amount for _, amount in expected.rows()], abs=1e-6)
+    assert [amount for _, amount in rows] == pytest.approx(
+        [amount for _, amount in expected.rows()], abs=1e-6
+    )
 
 
 def test_the_implied_barrier_reprices_to_its_target(call, curves):

@@ -1,31 +1,19 @@
 """The sample workbook is current and equals the Python API."""
 
-import contextlib
-import datetime
 import json
-import os
-import shutil
-import signal
-import subprocess
-import sys
 import warnings
 import zipfile
-from pathlib import Path
 
 import openpyxl
 import pytest
-import QuantLib as ql
 from click.testing import CliRunner
-from openpyxl.utils.datetime import to_excel
-from openpyxl.worksheet.formula import ArrayFormula
 
 import qlbarrier as qb
 from qlbarrier.cli import main
 from qlbarrier.desk.products import PRODUCTS
-from qlbarrier.excel.declaration import FAILED, MODULE
+from qlbarrier.excel.declaration import MODULE
 from qlbarrier.excel.functions import FUNCTIONS
 from qlbarrier.excel.sample import data, write_sample
-from tests.excel import api
 from tests.excel.expected import expected_numbers
 from tests.excel.workbook import BOOK, close, differences, read
 

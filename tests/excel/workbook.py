@@ -42,11 +42,11 @@ def differences(found, expected, values):
 
     def matches(place):
         sheet, row, column = place
-        is_estimate = any((sheet, column) == (s, c) and 0 < row - r <= len(data.TRADES) for s, r, c in headers)
+        is_estimate = any(
+            (sheet, column) == (s, c) and 0 < row - r <= len(data.TRADES) for s, r, c in headers
+        )
         if is_estimate and not isinstance(expected[place], str):
             return found.get(place) == pytest.approx(expected[place], abs=1.0)
         return found.get(place) == close(expected[place])
 
     return {place: (found.get(place), expected[place]) for place in expected if not matches(place)}
-
-

@@ -20,9 +20,7 @@ _KEY_RATES = ("1Y", "2Y", "3Y", "5Y", "7Y")
 
 
 def pricer(sheet: Sheet, market: Market) -> Cells:
-    note = (
-        "Type over the blue inputs, or pick from their lists. The fixing window takes monitoring none."
-    )
+    note = "Type over the blue inputs, or pick from their lists. The fixing window takes monitoring none."
     sheet.begin("Pricer", note, [18, 18, 3, 15, 16, 16, 19, 14, 19])
     terms = sheet.terms("A4", "Trade", {"id": "My trade", **data.CAP, "rebate": 0.0, "engine": "auto"})
     trade = sheet.define("Trade", terms)
