@@ -1,0 +1,1 @@
+"""The figures that each paper prints, and ours for the same trades."""
