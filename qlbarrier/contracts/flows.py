@@ -6,6 +6,7 @@ that a Gaussian model has to supply.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Rates:
     end: Array
     tau: Array
     growth: Array  # log(1 + tau·F), with F today's forecast
+    rises: ClassVar[bool] = True
 
     @property
     def forecast(self) -> Array:

@@ -1,54 +1,30 @@
 """What the two exact one-factor engines share: solving each watch, and refining until the error is met."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import repeat
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from qlbarrier.contracts.barriers import BarrierContract, Contract, Observation, OptionContract
-from qlbarrier.contracts.watches import ContinuousWatch, Watch
+from qlbarrier.contracts.barriers import BarrierContract, CapContract, Contract, Observation, OptionContract
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.contracts.lookbacks import LookbackContract
 from qlbarrier.engines.base import ROUNDING, RateEngine, Result, checked_tolerance, shortfall
-from qlbarrier.engines.scalar import scalar_claims, thresholds
+from qlbarrier.engines.lookbacks import lookback_values
+from qlbarrier.engines.scalar import problem, scalar_claims, state_at
 from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.live import AnyModel
 from qlbarrier.models.markov import Factors
-from qlbarrier.numerics.arrays import Array, Ints
-from qlbarrier.numerics.claims import Claims
-from qlbarrier.numerics.panels import Corridor, Panels
-from qlbarrier.numerics.problems import LEVELS, ContinuousProblem, DiscreteProblem, Problem
+from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.extremes import Rule, Tail
+from qlbarrier.numerics.panels import Panels
+from qlbarrier.numerics.problems import LEVELS
 
 
 class Grid(NamedTuple):
     level: int
     panels: Sequence[Panels | None]  # per watch
-
-
-def problem(
-    factors: Factors, watch: Watch, claims: Claims, accuracy: float, like: Panels | None = None
-) -> Problem:
-    """A watch as thresholds on the state."""
-    if not isinstance(watch, ContinuousWatch):
-        levels = thresholds(factors, watch.observed, watch.lower, watch.upper)
-        return DiscreteProblem(claims, watch.observed.time, levels)
-    lasting = watch.knots[1:] > watch.knots[:-1]
-    if not lasting.any():
-        return DiscreteProblem(
-            claims,
-            watch.knots[:1],
-            thresholds(factors, watch.observe(watch.knots[:1]), watch.lower[:1], watch.upper[:1]),
-        )
-    levels = np.array([watch.lower, watch.upper])[:, lasting]
-    falls = not getattr(watch.observe(watch.knots[:1]), "rises", True)
-    sides = np.isfinite(levels[:: -1 if falls else 1, 0]).nonzero()[0]
-
-    def sample(times: Array, interval: Ints) -> Array:
-        states = thresholds(
-            factors, watch.observe(times.ravel()), *levels[:, interval.repeat(times.shape[1])]
-        )
-        return states[sides].reshape(sides.size, *times.shape)
-
-    jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
-    return ContinuousProblem(claims, Corridor(np.unique(watch.knots), jumps, sides, sample), accuracy, like)
 
 
 class ExactEngine(RateEngine):
@@ -62,8 +38,18 @@ class ExactEngine(RateEngine):
         if contract.observation not in self._observations:
             raise self._refusal(contract.observation.value, contract, dynamics)
         factors = self._one_factor(contract, dynamics)
-        assert isinstance(contract, BarrierContract)
+        if isinstance(contract, LookbackContract):
+            return self._lookback(contract, factors, grid)
+        assert isinstance(contract, CapContract | OptionContract)
         return self._barrier(contract, factors, grid)
+
+    def _result(
+        self, contract: Contract, values: Array, error: float, touch: Array | None, grid: Any
+    ) -> Result:
+        name = type(self).__name__
+        return Result(
+            values, error, name, touch, shortfall(name, error, self._tolerance, contract.nominal), grid
+        )
 
     def _barrier(self, contract: BarrierContract, factors: Factors, grid: Grid | None) -> Result:
         claims = scalar_claims(factors, contract.expiry, contract.payoffs)
@@ -74,19 +60,10 @@ class ExactEngine(RateEngine):
         allowed = self._tolerance * contract.nominal
         accuracy = min(allowed / max(at_stake.sum(), 1e-3 * contract.nominal), 1e-4) / 2
         watches = contract.watches()
+        lent = grid.panels if grid and len(grid.panels) == len(watches) else repeat(None)
         problems = [
-            problem(
-                factors,
-                watch,
-                claims if watch.claims.size == claims.expiry.size else claims.take(watch.claims),
-                accuracy,
-                like,
-            )
-            for watch, like in zip(
-                watches,
-                grid.panels if grid and len(grid.panels) == len(watches) else [None] * len(watches),
-                strict=True,
-            )
+            problem(factors, watch, claims.take(watch.claims), accuracy, like)
+            for watch, like in zip(watches, lent, strict=False)
         ]
 
         def solve(level: int) -> tuple[Array, float]:
@@ -108,12 +85,27 @@ class ExactEngine(RateEngine):
             error += abs(cash - coarse_cash)
         touched = np.minimum(np.maximum(touched, 0), vanilla)
         error = float(error) + ROUNDING * contract.nominal * claims.expiry.size
-        name = type(self).__name__
-        return Result(
-            contract.worth(vanilla, touched) + cash,
-            error,
-            name,
-            touched[0] / vanilla[0],
-            shortfall(name, error, self._tolerance, contract.nominal),
-            Grid(level, [getattr(posed, "panels", None) for posed in problems]),
+        grid = Grid(level, [posed.panels for posed in problems])
+        return self._result(
+            contract, contract.worth(vanilla, touched) + cash, error, touched[0] / vanilla[0], grid
         )
+
+    def _lookback(self, contract: LookbackContract, factors: Factors, rule: Rule | None) -> Result:
+        caplets, watch = contract.caplets, contract.watch
+        bonds = Flows.fixed(np.ones((caplets.payment.size, 1)), caplets.payment[:, None])
+        certain = scalar_claims(factors, caplets.fixing.time, [bonds])
+        accuracy = min(10 * self._tolerance, 1e-4)
+
+        def pose(level: float) -> Tail:
+            assert watch is not None
+            # A claim's own fixing counts whether or not it is observed, so solve for those that fall short.
+            boundary = state_at(factors, caplets.fixing, np.full(caplets.payment.size, level))[None]
+            short = replace(certain, boundary=boundary, side=-contract.direction * certain.side).take(
+                watch.claims
+            )
+            side = {"upper" if contract.direction > 0 else "lower": np.full(watch.upper.size, level)}
+            posed = problem(factors, replace(watch, **side), short, accuracy)
+            return lambda resolution: 1 - short.vanilla[0] + posed.solve(resolution).values[0]
+
+        values, error, rule = lookback_values(contract, factors, pose, self._tolerance, rule)
+        return self._result(contract, values, error, None, rule)

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qlbarrier.contracts.flows import Flows, Observed, Rates
+from qlbarrier.contracts.watches import ContinuousWatch, Watch
 from qlbarrier.models.markov import Factors
-from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims, sign_change
+from qlbarrier.numerics.panels import Corridor, Panels
+from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, Problem
 
 
 def scalar_claims(factors: Factors, expiry: Array, payoffs: Sequence[Flows]) -> Claims:
@@ -43,8 +46,32 @@ def state_at(factors: Factors, observed: Observed, level: Array) -> Array:
 
 def thresholds(factors: Factors, observed: Observed, lower: Array, upper: Array) -> Array:
     """The states, lower then upper, at or beyond which each observation is a touch."""
-    rises = isinstance(observed, Rates) or observed.rises
     states = np.empty((2, observed.time.size))
-    for side, level in enumerate((lower, upper) if rises else (upper, lower)):
+    for side, level in enumerate((lower, upper) if observed.rises else (upper, lower)):
         states[side] = (side - 0.5) * np.inf if np.isinf(level[0]) else state_at(factors, observed, level)
     return states
+
+
+def problem(
+    factors: Factors, watch: Watch, claims: Claims, accuracy: float, like: Panels | None = None
+) -> Problem:
+    """A watch as thresholds on the state. The last two arguments are ContinuousProblem's."""
+    if not isinstance(watch, ContinuousWatch):
+        states = thresholds(factors, watch.observed, watch.lower, watch.upper)
+        return DiscreteProblem(claims, watch.observed.time, states)
+    opening = watch.observe(watch.knots[:1])
+    lasting = watch.knots[1:] > watch.knots[:-1]
+    if not lasting.any():
+        return DiscreteProblem(
+            claims, opening.time, thresholds(factors, opening, watch.lower[:1], watch.upper[:1])
+        )
+    levels = np.array([watch.lower, watch.upper])[:, lasting]
+    sides = np.isfinite(levels[:: 1 if opening.rises else -1, 0]).nonzero()[0]
+
+    def sample(times: Array, interval: Ints) -> Array:
+        observed = watch.observe(times.ravel())
+        states = thresholds(factors, observed, *levels[:, interval.repeat(times.shape[1])])
+        return states[sides].reshape(sides.size, *times.shape)
+
+    jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
+    return ContinuousProblem(claims, Corridor(np.unique(watch.knots), jumps, sides, sample), accuracy, like)

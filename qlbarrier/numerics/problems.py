@@ -19,6 +19,7 @@ LEVELS = 5
 
 class Problem(Protocol):
     claims: Claims
+    panels: Panels | None  # to lend to a nearby problem
 
     def solve(self, level: int, timed: bool = False) -> Touched: ...
 
@@ -46,6 +47,7 @@ class DiscreteProblem:
     claims: Claims
     times: Array
     thresholds: Array  # lower, then upper
+    panels: Panels | None = None
 
     def solve(self, level: int, timed: bool = False) -> Touched:
         today = int(self.times.searchsorted(0, "right"))
