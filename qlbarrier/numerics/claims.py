@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from qlbarrier.numerics.arrays import Array, Ints, Mask
+from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.state import ScalarState
 
 _FAR = 100.0  # a state of 10,000%: no root beyond it can matter
@@ -32,7 +32,11 @@ class Claims:
     def positive_parts(cls, state: ScalarState, expiry: Array, amounts: Array, exponents: Array) -> "Claims":
         return cls(state, expiry, amounts, exponents, *sign_change(amounts, exponents))
 
-    def take(self, which: Ints | Mask | slice) -> "Claims":
+    def take(self, which: Ints | slice) -> "Claims":
+        """Some of the claims, each at most once and in order."""
+        return self if self.expiry[which].size == self.expiry.size else self.repeated(which)
+
+    def repeated(self, which: Ints | slice) -> "Claims":
         per_payoff = (self.amounts, self.exponents, self.boundary, self.side)
         return Claims(self.state, self.expiry[which], *(array[:, which] for array in per_payoff))
 
@@ -54,14 +58,18 @@ class Claims:
         """Today's values, over (payoff, claim)."""
         return self.values(np.zeros(1), np.zeros(1), self.expiry[:, None])[..., 0]
 
-    def reach(self, time: Array, deviations: float) -> tuple[Array, Array]:
-        """The range of the state that matters, allowing for how discounting and payoffs tilt its law."""
+    def spread(self, time: Array) -> tuple[Array, Array, Array]:
+        """The least and greatest mean that discounting and the payoffs give the state, and its deviation."""
         state = self.state
         variance, left = state.variance(time), self.expiry[-1] - time
-        growth = np.maximum(state.decay(left), 1)
-        spread = deviations * np.sqrt(variance)
+        growth = state.decay(left) if state.reversion < 0 else 1.0
         low = min(self.exponents.min(), 0) * growth - state.loading(left)
-        return low * variance - spread, max(self.exponents.max(), 0) * growth * variance + spread
+        return low * variance, max(self.exponents.max(), 0) * growth * variance, np.sqrt(variance)
+
+    def reach(self, time: Array, deviations: float) -> Array:
+        """The lowest and the highest state that matter."""
+        low, high, deviation = self.spread(time)
+        return np.array([low - deviations * deviation, high + deviations * deviation])
 
 
 class Touched(NamedTuple):

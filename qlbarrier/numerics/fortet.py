@@ -171,7 +171,7 @@ class _Stage:
         )
         total = np.zeros(claims.boundary.shape)
         for claim, time, gap, thresholds, weights in rules:
-            taken = claims.take(claim)
+            taken = claims.repeated(claim)
             values = sum(
                 np.vecdot(taken.values(time, *side), side_weights)
                 for *side, side_weights in (

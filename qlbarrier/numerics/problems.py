@@ -3,14 +3,13 @@
 Level 0 is the coarsest. The gap between two levels is how the engines measure their error.
 """
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from qlbarrier.numerics.arrays import Array
 from qlbarrier.numerics.claims import Claims, Touched
-from qlbarrier.numerics.convolution import sweep
+from qlbarrier.numerics.convolution import Sweep
 from qlbarrier.numerics.fortet import first_passage
 from qlbarrier.numerics.panels import OUTWARD, Corridor, Panels, plan, resampled
 
@@ -42,23 +41,23 @@ def _untouched(claims: Claims) -> Touched:
     return Touched(np.zeros(claims.boundary.shape), np.empty(0), np.empty(0))
 
 
-@dataclass
 class DiscreteProblem:
-    claims: Claims
-    times: Array
-    thresholds: Array  # lower, then upper
-    panels: Panels | None = None
+    """Observations at ``times`` of two rows of thresholds: lower, then upper."""
+
+    def __init__(self, claims: Claims, times: Array, thresholds: Array) -> None:
+        self.claims = claims
+        self.panels: Panels | None = None
+        today = int(times.searchsorted(0, "right"))
+        self._at_once = today > 0 and bool((OUTWARD[:, None] * thresholds[:, :today] <= 0).any())
+        self._expired, live = _from_tomorrow(claims)
+        self._sweep = Sweep(times[today:], thresholds[:, today:], live) if live.expiry.size else None
 
     def solve(self, level: int, timed: bool = False) -> Touched:
-        today = int(self.times.searchsorted(0, "right"))
-        if today and (OUTWARD[:, None] * self.thresholds[:, :today] <= 0).any():
+        if self._at_once:
             return _touched_today(self.claims)
-        expired, claims = _from_tomorrow(self.claims)
-        if not claims.expiry.size:
+        if self._sweep is None:
             return _untouched(self.claims)
-        return _padded(
-            sweep(self.times[today:], self.thresholds[:, today:], claims, level, timed=timed), expired
-        )
+        return _padded(self._sweep.solve(level, timed), self._expired)
 
 
 class ContinuousProblem:
