@@ -1,7 +1,7 @@
 """How `qlbarrier price` scales on a mixed book: ten times the trades, and two jobs.
 
-Run as `python -m benchmarks.scale [TRADES]`, where TRADES is the smaller book. Times are the whole
-command's, start-up included. Peak memory comes from the operating system, so this needs Linux or macOS.
+`python -m benchmarks.scale [TRADES]` takes the size of the smaller book. Times are the whole command's,
+start-up included. Peak memory comes from the operating system, so this needs Linux or macOS.
 """
 
 import csv
@@ -17,42 +17,22 @@ from pathlib import Path
 from benchmarks.blotter import CURVES, market
 
 _LEG = {"index": "Euribor3M", "start": "3M"}
-_OPTION = {"expiry": "1Y", "barrier type": "up-and-out"}
 _CAP = _LEG | {"product": "barrier cap", "barrier type": "up-and-out"}
+_FLOOR = _LEG | {"product": "barrier floor", "barrier type": "down-and-in", "barrier": "1%"}
+_OPTION = {"expiry": "1Y", "barrier type": "up-and-out"}
+_BOND_OPTION = _OPTION | {"product": "barrier bond option", "option type": "call", "coupon": "2%"}
+_TENOR_VARYING = _OPTION | {"product": "tenor-varying option", "side": "payer", "frequency": "3M"}
 _KINDS = [
     _CAP | {"window": "fixing"},
     _CAP | {"window": "life", "monitoring": "fixings"},
     _CAP | {"window": "life", "monitoring": "continuous"},
     _CAP | {"window": "life", "monitoring": "daily"},
     _CAP | {"window": "life", "monitoring": "fixings", "index": "ESTR"},
-    _LEG
-    | {
-        "product": "barrier floor",
-        "barrier type": "down-and-in",
-        "barrier": "1%",
-        "window": "period",
-        "monitoring": "weekly",
-    },
+    _FLOOR | {"window": "period", "monitoring": "weekly"},
     _LEG | {"product": "lookback cap", "barrier": "", "monitoring": "fixings"},
     _OPTION | {"product": "barrier swaption", "side": "payer", "index": "Euribor3M", "monitoring": "monthly"},
-    _OPTION
-    | {
-        "product": "barrier bond option",
-        "option type": "call",
-        "coupon": "2%",
-        "strike": "98",
-        "barrier": "105",
-        "monitoring": "continuous",
-    },
-    _OPTION
-    | {
-        "product": "tenor-varying option",
-        "side": "payer",
-        "frequency": "3M",
-        "spot": "2.5%",
-        "spot volatility": "20%",
-        "monitoring": "continuous",
-    },
+    _BOND_OPTION | {"strike": "98", "barrier": "105", "monitoring": "continuous"},
+    _TENOR_VARYING | {"spot": "2.5%", "spot volatility": "20%", "monitoring": "continuous"},
 ]
 
 
@@ -97,17 +77,18 @@ def _run(folder: Path, size: int, jobs: int) -> tuple[float, float, bytes]:
 def main(trades: int = 1000) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write(folder / "market.csv", market(0.0085).rows)
-        _write(folder / "curves.csv", CURVES.rows)
+        _write(folder / "market.csv", market(0.0085))
+        _write(folder / "curves.csv", CURVES)
+        start_up, _, _ = _run(folder, len(_KINDS), 1)
         small, _, _ = _run(folder, trades, 1)
         large, megabytes, serial = _run(folder, 10 * trades, 1)
         shared, _, parallel = _run(folder, 10 * trades, 2)
     if parallel != serial:
         raise SystemExit("Two jobs and one give different output.")
-    print(
-        f"{trades:,} trades {small:.1f} s, {10 * trades:,} trades {large:.1f} s: {large / small:.1f} times (target 11)"
-    )
-    print(f"Peak memory on {10 * trades:,} trades: {megabytes:.0f} MB (target 1,000)")
+    print(f"{len(_KINDS)} trades {start_up:.1f} s, {trades:,} {small:.1f} s, {10 * trades:,} {large:.1f} s")
+    net = (large - start_up) / (small - start_up)
+    print(f"  time grows {large / small:.1f} times, or {net:.1f} net of start-up (target 11)")
+    print(f"  peak memory {megabytes:.0f} MB (target 1,000)")
     print(f"Two jobs {shared:.1f} s: {large / shared:.2f} times faster (target 1.6), with identical output")
 
 

@@ -134,7 +134,6 @@ class _Bootstrapper:
 
     def _helper(self, quote: Record, key: str) -> ql.RateHelper:
         described = indexes.read_index(quote, "index" if "index" in quote else "curve")
-        quote.get("curve")
         index = described.on(ql.YieldTermStructureHandle())
         self._session.lend_fixings(index, described.name)
         instrument, term = quote["instrument"], quote["tenor"]
@@ -172,9 +171,8 @@ class _Bootstrapper:
         if source is not quote and (
             name is None or (currency and indexes.currency(name) not in (None, currency))
         ):
-            names = [quotes[0]["curve"] for quotes in self._quotes.values()] + [
-                c.name for c in market.curves.all()
-            ]
+            names = [quotes[0]["curve"] for quotes in self._quotes.values()]
+            names += [curve.name for curve in market.curves.all()]
             overnight = {
                 index.name for index in map(indexes.known, names)
                 if index and index.is_overnight and indexes.currency(index.name) == currency
@@ -184,16 +182,12 @@ class _Bootstrapper:
                     "discount curve", f"name one of {', '.join(sorted(overnight))} in 'discount curve'."
                 )
             name = overnight.pop() if overnight else quote["curve"]
-            self._remark(f"{quote['curve']} swaps are discounted on {name}.")
+            self._session.remark(f"{quote['curve']} swaps are discounted on {name}.")
         if indexes.key(name) == key:
             return ql.YieldTermStructureHandle()
         if indexes.key(name) in self._quotes:
             return ql.YieldTermStructureHandle(self.curve(indexes.key(name)))
         return (market.curves.find(name) or market.curves.named_in(source, "discount curve")).handle
-
-    def _remark(self, notice: str) -> None:
-        if notice not in self._session.notices:
-            self._session.notices.append(notice)
 
 
 def _money_market_helper(quote: Record, index: ql.IborIndex, rate: ql.QuoteHandle) -> ql.RateHelper:
@@ -204,13 +198,8 @@ def _money_market_helper(quote: Record, index: ql.IborIndex, rate: ql.QuoteHandl
     length = months(len(term)) if isinstance(term, range) else overnight if isinstance(term, str) else term
     roll = ql.ModifiedFollowing if length.unit in "MY" else ql.Following
     basis = day_counter(quote, index.dayCounter())
-    rules = (
-        quote.get("settlement days", usual_days),
-        index.fixingCalendar(),
-        roll,
-        index.endOfMonth(),
-        basis,
-    )
+    days = quote.get("settlement days", usual_days)
+    rules = (days, index.fixingCalendar(), roll, index.endOfMonth(), basis)
     if isinstance(term, range):
         return ql.FraRateHelper(rate, term.start, term.stop, *rules)
     return ql.DepositRateHelper(rate, length.period, *rules)

@@ -55,7 +55,7 @@ def barrier_optionlets(instrument: str, trade: Record, session: Session) -> Any:
 
 
 def two_strike_cap(trade: Record, session: Session) -> Any:
-    trade.get("barrier type")  # it can only restate that the barrier is above
+    trade.accept("barrier type")
     levels = [barriers.levels(trade, column) for column in ("strike", "strike after touch", "barrier")]
     return qb.TwoStrikeCap(
         floating_leg(trade, session), *levels, **barriers.window(trade), **barriers.history(trade)
@@ -82,10 +82,8 @@ def swaption(trade: Record, session: Session) -> Any:
     fixed_frequency, fixed_day_counter = described.fixed_leg(trade, index)
     fixed = dates.regular(start, end, fixed_frequency)
     side, nominal = _SIDES[trade["side"]], abs(barriers.one(trade, "notional"))
-    strike, spread = (
-        barriers.one(trade, "strike"),
-        barriers.one(trade, "spread") if "spread" in trade else 0.0,
-    )
+    strike = barriers.one(trade, "strike")
+    spread = barriers.one(trade, "spread") if "spread" in trade else 0.0
     if described.is_overnight:
         floating = dates.regular(start, end, trade.get("frequency", fixed_frequency))
         swap = ql.OvernightIndexedSwap(
@@ -183,7 +181,7 @@ def tenor_varying_option(trade: Record, session: Session) -> Any:
 
 
 def tenor_varying_engine(trade: Record, session: Session) -> Any:
-    trade.get("engine")  # it can only name the one engine there is
+    trade.accept("engine")
     market = session.market
     discount = market.discount_curve(trade).handle
     basis = discount.dayCounter()

@@ -19,7 +19,6 @@ from qlbarrier.desk.trades import finite
 from qlbarrier.desk.words import Vocabulary
 from qlbarrier.errors import Error
 
-_AT_THE_MONEY = "Caps are fitted at the money only, one for each tenor."
 _INDEX = indexes.INDEX.but(
     help="The floating index, such as Euribor6M. Default: the one in the options.", required=False
 )
@@ -178,8 +177,8 @@ def _cap_helper(smile: list[Record], session: Session, curve: ql.YieldTermStruct
                 "of that, or leave the strike blank.",
             )
         at_the_money.setValue(float(np.interp(rate, strikes, [by_strike[strike] for strike in strikes])))
-    if list(by_strike) != ["ATM"] and _AT_THE_MONEY not in session.notices:
-        session.notices.append(_AT_THE_MONEY)
+    if list(by_strike) != ["ATM"]:
+        session.remark("Caps are fitted at the money only, one for each tenor.")
     return helper
 
 

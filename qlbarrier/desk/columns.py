@@ -91,6 +91,10 @@ class Record:
         place = self.row.entries[name].place if name in self.row.entries else self.row.place
         return Error(f"{place}: {message}")
 
+    def accept(self, *names: str) -> None:
+        """Let these values pass unasked for: they are read elsewhere, or can only restate what is known."""
+        self._asked.update(names)
+
     def refuse_unused(self, subject: str) -> None:
         for name in self.values:
             if name not in self._asked:

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -12,7 +12,7 @@ from qlbarrier.desk.columns import Column, Record, choice
 from qlbarrier.desk.conventions import DAY_COUNTERS
 from qlbarrier.desk.dates import Tenor, from_quantlib, to_quantlib
 from qlbarrier.desk.tables import Layout, Table
-from qlbarrier.desk.words import Vocabulary, quoted
+from qlbarrier.desk.words import Vocabulary, nearest, quoted
 from qlbarrier.errors import Error
 
 INTERPOLATION = choice(
@@ -92,7 +92,19 @@ def read_curves(table: Table, rules: CurveRules, notices: list[str]) -> CurveSet
         pillars.setdefault(indexes.key(record["curve"]), []).append(record)
     if not pillars:
         raise Error(f"{table.name} has no rows under its header.")
+    if len(pillars) > limits.CURVES:
+        raise Error(f"{table.name} has more than the limit of {limits.CURVES} curves.")
+    notices.extend(_strays(pillars))
     return CurveSet(_curve(records, rules, notices) for records in pillars.values())
+
+
+def _strays(pillars: dict[str, list[Record]]) -> Iterator[str]:
+    """A misspelt name takes one pillar out of its curve, which would still price."""
+    longer = [records[0]["curve"] for records in pillars.values() if len(records) > 1]
+    for first, *others in pillars.values():
+        name = first["curve"]
+        if not others and not indexes.known(name) and (meant := nearest(name, longer, 0.4)):
+            yield f"{first.row.place}: {quoted(name)} is a curve of this one pillar. Did you mean {meant}?"
 
 
 def _curve(records: list[Record], rules: CurveRules, notices: list[str]) -> Curve:

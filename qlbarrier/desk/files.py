@@ -17,8 +17,7 @@ from qlbarrier.desk.tables import Layout, Table
 from qlbarrier.desk.words import squash
 from qlbarrier.errors import Error
 
-BOOK_SHEETS = ("Trades", "Market", "Curves", "Fixings")
-
+_BOOK_SHEETS = ("Trades", "Market", "Curves", "Fixings")
 _SEPARATORS = ",;\t|"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,7 +31,7 @@ _END = "\x00"  # which no text that was decoded holds
 _LARGE_PART, _BOMB_RATIO = 10_000_000, 100
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -47,16 +46,13 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 def read_file(path: str | os.PathLike[str], layout: Layout, notices: list[str]) -> dict[str, Table]:
     """A file's tables by name: `layout`'s, and in a workbook also the other sheets of a book."""
-    content, name = read_bytes(path), Path(path).name
+    content, name = _read_bytes(path), Path(path).name
+    if not content and name.lower().endswith(".xlsx"):
+        raise Error(f"{path} is empty. Save it again from Excel.")
     if not content.startswith(b"PK\x03\x04"):
         return {layout.name: _delimited(name, _decoded(name, content, notices), layout)}
-    wanted = BOOK_SHEETS if layout.name == BOOK_SHEETS[0] else (layout.name,)
+    wanted = _BOOK_SHEETS if layout.name == _BOOK_SHEETS[0] else (layout.name,)
     return _sheets(name, content, wanted)
-
-
-def read_book(path: str | os.PathLike[str]) -> dict[str, Table]:
-    """Those of the sheets Trades, Market, Curves and Fixings that a workbook has."""
-    return _sheets(Path(path).name, read_bytes(path), BOOK_SHEETS)
 
 
 def _decoded(name: str, content: bytes, notices: list[str]) -> str:
@@ -160,9 +156,8 @@ def _sheets(name: str, content: bytes, wanted: tuple[str, ...]) -> dict[str, Tab
 def _damage_reported(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # openpyxl warns of each style and extension that it would not save
+            # openpyxl warns of each style and extension that it would not save.
+            warnings.simplefilter("ignore")
             yield
     except Error:
         raise

@@ -10,6 +10,7 @@ LIST_ITEMS = 20_000
 PERIODS = 2_400
 YEARS = 100
 FACTORS = 9
+CURVES = 200
 CURVE_PILLARS = 20_000
 QUOTES = 500
 JOBS = 61  # the most worker processes that Windows can wait on

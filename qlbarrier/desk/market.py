@@ -133,8 +133,7 @@ class Market:
     @cached_property
     def _parameters(self) -> Model:
         model = read_model(self.keys)
-        for column in CURVE_KEYS:
-            self.keys.get(column.name)
+        self.keys.accept(*(column.name for column in CURVE_KEYS))
         self.keys.refuse_unused(f"this {model.name} model")
         return model
 

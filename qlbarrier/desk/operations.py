@@ -12,29 +12,14 @@ from qlbarrier.desk.blotter import OK, Price, price_rows, read_blotter
 from qlbarrier.desk.calibration import Calibration
 from qlbarrier.desk.columns import Column, Entry, Row
 from qlbarrier.desk.market import MarketTables
-from qlbarrier.desk.products import PRODUCT, TRADES, PriceFunction
-from qlbarrier.desk.reference import help_rows
+from qlbarrier.desk.price_functions import PriceFunction
+from qlbarrier.desk.products import PRODUCT, TRADES
 from qlbarrier.desk.reports import Rows
 from qlbarrier.desk.session import session_on
 from qlbarrier.desk.tables import Table, filled_lines
 from qlbarrier.desk.trades import Answer, Trade, with_warnings
 from qlbarrier.desk.values import Style
 from qlbarrier.errors import Error
-
-__all__ = [
-    "Answer",
-    "Calibration",
-    "Price",
-    "bootstrap",
-    "calibrate",
-    "caplets",
-    "cross_check",
-    "help_rows",
-    "implied_barrier",
-    "price_blotter",
-    "price_one",
-    "risk",
-]
 
 # A single cell has no room for a notice, so among its terms an unknown key is an error.
 _TERMS = replace(TRADES, free=("book", "comment", "note"))

@@ -71,9 +71,8 @@ def write_workbook(path: Path, rows: Rows) -> None:
                 elif cell is not None:
                     sheet.write_number(number, at, cell, money)
                 elif rows[0][at] == "npv":
-                    sheet.write_formula(
-                        number, at, "=NA()", None, "#N/A"
-                    )  # a blank would drop out of a total
+                    # A blank would drop out of a total.
+                    sheet.write_formula(number, at, "=NA()", None, "#N/A")
         sheet.set_column(0, len(rows[0]) - 1, 18)
         sheet.freeze_panes(1, 1)
     path.write_bytes(content.getvalue())

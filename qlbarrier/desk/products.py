@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from qlbarrier.desk import builders, indexes, terms, values
 from qlbarrier.desk.columns import Column, Record, by_name, choice
@@ -96,12 +96,13 @@ LOOKBACK_FLOOR = Product(
 )
 
 _FIXED_RATE = terms.STRIKE.but(help="The fixed rate, such as 2.5%.")
+_ONE_BARRIER = terms.BARRIER.but(help="The barrier level, such as 4%; at or beyond it is a touch.")
 BARRIER_SWAPTION = Product(
     "barrier swaption",
     "A European swaption, physically settled, with a barrier on a swap rate or an index.",
     (
-        *(terms.SIDE, INDEX, terms.ONE_NOTIONAL, terms.EXPIRY, terms.END, _FIXED_RATE),
-        *(terms.BARRIER_TYPE, terms.BARRIER, terms.REQUIRED_MONITORING),
+        terms.SIDE, INDEX, terms.ONE_NOTIONAL, terms.EXPIRY, terms.END, _FIXED_RATE,
+        terms.BARRIER_TYPE, _ONE_BARRIER, terms.REQUIRED_MONITORING,
     ),
     (
         terms.START.but(
@@ -119,18 +120,12 @@ BARRIER_SWAPTION = Product(
         terms.FREQUENCY.but(
             help="The floating period. Default: the index's tenor; the fixed leg's if overnight."
         ),
-        *(*_CORRIDOR, terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, terms.FORECAST_CURVE),
-        *(
-            *indexes.DESCRIPTION,
-            *indexes.FIXED_LEG,
-            *terms.SCHEDULE_RULES,
-            terms.SPREAD,
-            terms.INDEXED_COUPONS,
-        ),
-        terms.PAYMENT_LAG,
+        *_CORRIDOR, terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, terms.FORECAST_CURVE,
+        *indexes.DESCRIPTION, *indexes.FIXED_LEG, *terms.SCHEDULE_RULES,
+        terms.SPREAD, terms.INDEXED_COUPONS, terms.PAYMENT_LAG,
     ),
     builders.swaption,
-)
+)  # fmt: skip
 
 _PRICES = values.several(values.bond_price)
 _OWN_SCHEDULE = (
@@ -146,11 +141,8 @@ BARRIER_BOND_OPTION = Product(
     "A European call or put on a zero or fixed-coupon bond, with a barrier on its clean price.",
     (
         choice(
-            "option type",
-            Vocabulary("call", "put"),
-            "Call or put.",
-            aliases=("call/put", "put/call"),
-            required=True,
+            "option type", Vocabulary("call", "put"), "Call or put.",
+            aliases=("call/put", "put/call"), required=True,
         ),
         terms.NOTIONAL.but(help="The bond's face amount, such as 10m; negative for a sold option."),
         terms.EXPIRY,
@@ -175,16 +167,16 @@ BARRIER_BOND_OPTION = Product(
         ),
         Column("redemption", values.bond_price, "What the bond repays per 100. Default: 100."),
         *(column.but(kind=_PRICES, help=f"{column.help[:-1]}, per 100.") for column in _CORRIDOR),
-        *(terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, *_OWN_SCHEDULE),
+        terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, *_OWN_SCHEDULE,
     ),
     builders.bond_option,
-)
+)  # fmt: skip
 
 TENOR_VARYING_OPTION = Product(
     "tenor-varying option",
     "An option on an exchange of payments, whose barrier outlives the expiry and cuts the payments short.",
     (
-        *(terms.SIDE, terms.ONE_NOTIONAL, terms.EXPIRY),
+        terms.SIDE, terms.ONE_NOTIONAL, terms.EXPIRY,
         terms.END.but(help="The last payment date, or a tenor from the expiry, such as 4Y."),
         terms.FREQUENCY.but(help="The payment period, such as 3M. Needed unless schedule dates are given."),
         Column("spot", values.rate, "Today's level of the lognormal rate, such as 3.85%.", required=True),
@@ -195,12 +187,7 @@ TENOR_VARYING_OPTION = Product(
             ("black volatility", "black vol", "volatility", "vol"),
             required=True,
         ),
-        *(
-            _FIXED_RATE,
-            terms.OPTIONAL_BARRIER_TYPE,
-            terms.BARRIER,
-            terms.REQUIRED_MONITORING.but(required=False),
-        ),
+        _FIXED_RATE, terms.OPTIONAL_BARRIER_TYPE, _ONE_BARRIER, terms.REQUIRED_MONITORING.but(required=False),
     ),
     (
         Column(
@@ -216,24 +203,20 @@ TENOR_VARYING_OPTION = Product(
         choice(
             "engine", Vocabulary("auto|TenorVaryingEngine|tenor-varying"), "Not needed: there is one engine."
         ),
-        *(*_CORRIDOR, terms.CASH_REBATE, *_OWN_SCHEDULE),
+        *_CORRIDOR, terms.CASH_REBATE, *_OWN_SCHEDULE,
     ),
     builders.tenor_varying_option,
     builders.tenor_varying_engine,
-)
+)  # fmt: skip
 
 PRODUCTS = (
-    *(BARRIER_CAP, BARRIER_FLOOR, TWO_STRIKE_CAP, LOOKBACK_CAP, LOOKBACK_FLOOR),
-    *(BARRIER_SWAPTION, BARRIER_BOND_OPTION, TENOR_VARYING_OPTION),
-)
+    BARRIER_CAP, BARRIER_FLOOR, TWO_STRIKE_CAP, LOOKBACK_CAP, LOOKBACK_FLOOR,
+    BARRIER_SWAPTION, BARRIER_BOND_OPTION, TENOR_VARYING_OPTION,
+)  # fmt: skip
+_SPELLINGS = [f"{p.name}|{p.name.removeprefix('barrier ').removesuffix(' option')}" for p in PRODUCTS]
 PRODUCT = choice(
     "product",
-    Vocabulary(
-        *(
-            f"{product.name}|{product.name.removeprefix('barrier ').removesuffix(' option')}"
-            for product in PRODUCTS
-        )
-    ),
+    Vocabulary(*_SPELLINGS),
     "The kind of trade.",
     aliases=("product type", "instrument"),
     required=True,
@@ -243,42 +226,4 @@ TRADES = Layout(
     "One trade per row, or a single trade as key, value rows.",
     [column for product in PRODUCTS for column in product.columns.values()],
     elsewhere=dict.fromkeys(MARKET.columns, "Market"),
-)
-
-
-class PriceFunction(NamedTuple):
-    """A worksheet function that prices one trade. With several products, its first argument picks one."""
-
-    name: str
-    summary: str
-    products: tuple[Product, ...]
-    arguments: tuple[Column, ...]
-
-
-def _function_of(name: str, product: Product) -> PriceFunction:
-    return PriceFunction(
-        name, f"Prices {product.summary[0].lower()}{product.summary[1:]}", (product,), product.arguments
-    )
-
-
-PRICE_FUNCTIONS = (
-    _function_of("QLB_BARRIER_CAP", BARRIER_CAP),
-    _function_of("QLB_BARRIER_FLOOR", BARRIER_FLOOR),
-    PriceFunction(
-        "QLB_LOOKBACK",
-        "Prices a cap or floor on the highest or lowest rate observed, with a fixed or floating strike.",
-        (LOOKBACK_CAP, LOOKBACK_FLOOR),
-        (
-            choice(
-                "cap or floor",
-                Vocabulary("cap|lookback cap", "floor|lookback floor"),
-                "Cap or floor.",
-                required=True,
-            ),
-            *_LOOKBACK_ARGUMENTS,
-        ),
-    ),
-    _function_of("QLB_BARRIER_SWAPTION", BARRIER_SWAPTION),
-    _function_of("QLB_BARRIER_BOND_OPTION", BARRIER_BOND_OPTION),
-    _function_of("QLB_TENOR_VARYING", TENOR_VARYING_OPTION),
 )

@@ -1,4 +1,4 @@
-"""Help and the column reference, made from the declarations. Run as a module, it prints the latter."""
+"""Help and the column reference, made from the declarations."""
 
 import platform
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from qlbarrier.desk.calibration import OPTIONS, VOLATILITIES
 from qlbarrier.desk.columns import Column
 from qlbarrier.desk.curves import CURVES
 from qlbarrier.desk.market import FIXINGS, MARKET
-from qlbarrier.desk.products import PRODUCTS, TRADES
+from qlbarrier.desk.products import PRODUCTS, TRADES, Product
 from qlbarrier.desk.words import nearest, quoted, squash
 from qlbarrier.errors import Error
 
@@ -48,8 +48,9 @@ def help_rows(name: str | None = None) -> list[list[str]]:
                 ["column", "description"],
                 *([column.name, _fitted(column)] for column in columns.values()),
             ]
-    for layout in LAYOUTS[3::-1] + LAYOUTS[4:]:
-        if column := layout.columns.get(layout.column_named(name) or ""):
+    # A name that several tables share most often means the trade's column.
+    for column in (column for layout in (TRADES, *LAYOUTS) for column in layout.columns.values()):
+        if squash(name) in map(squash, (column.name, *column.aliases)):
             words = [["allowed", word] for word in column.words]
             return [["column", "description"], [column.name, column.help], *words]
     names = [*topics, _INDEXES, *(column for layout in LAYOUTS for column in layout.columns)]
@@ -70,34 +71,36 @@ def _markdown_table(columns: Iterable[Column]) -> list[str]:
     return ["| Column | Meaning |", "| --- | --- |", *rows, ""]
 
 
+def _product_section(product: Product) -> list[str]:
+    columns = product.columns.values()
+    required = ", ".join(f"`{column.name}`" for column in columns if column.required)
+    optional = ", ".join(f"`{column.name}`" for column in columns if not column.required)
+    own = [column for column in columns if column.help != TRADES.columns[column.name].help]
+    lines = [
+        f"### {product.name}",
+        "",
+        product.summary,
+        "",
+        f"Needs {required}.",
+        "",
+        f"Takes {optional}.",
+        "",
+    ]
+    return [*lines, "Here these differ:", "", *_markdown_table(own)] if own else lines
+
+
 def markdown() -> str:
     """The column reference in docs/columns.md."""
-    lines = ["# Column reference", "", "Printed by `python -m qlbarrier.desk.reference`; do not edit it.", ""]
+    lines = [
+        "# Column reference",
+        "",
+        "Written by `python -m qlbarrier.excel.reference docs`; do not edit it.",
+        "",
+    ]
     for layout in LAYOUTS:
         lines += [f"## {layout.name}", "", layout.summary, "", *_markdown_table(layout.columns.values())]
-        for product in PRODUCTS if layout is TRADES else ():
-            required = ", ".join(f"`{name}`" for name, column in product.columns.items() if column.required)
-            optional = ", ".join(
-                f"`{name}`" for name, column in product.columns.items() if not column.required
-            )
-            lines += [
-                f"### {product.name}",
-                "",
-                product.summary,
-                "",
-                f"Needs {required}.",
-                "",
-                f"Takes {optional}.",
-                "",
-            ]
-            own = [
-                column for name, column in product.columns.items() if column.help != TRADES.columns[name].help
-            ]
-            lines += ["Here these differ:", "", *_markdown_table(own)] if own else []
+        if layout is TRADES:
+            lines += [line for product in PRODUCTS for line in _product_section(product)]
     terms, overnight = indexes.TERM_FAMILIES.words, indexes.OVERNIGHT_INDEXES.words
     lines += [f"## {_INDEXES}", "", f"With a tenor, as in `Euribor3M`: {', '.join(terms)}.", ""]
-    return "\n".join([*lines, f"Overnight: {', '.join(overnight)}."])
-
-
-if __name__ == "__main__":
-    print(markdown())
+    return "\n".join([*lines, f"Overnight: {', '.join(overnight)}.", ""])

@@ -28,6 +28,11 @@ class Session:
         self._indexes: dict[tuple[Index, str], ql.IborIndex] = {}
         self._lent: dict[str, tuple[str, str]] = {}
 
+    def remark(self, notice: str) -> None:
+        """Tell the user something that many rows may give cause for, once."""
+        if notice not in self.notices:
+            self.notices.append(notice)
+
     def index(self, record: Record, index: Index, column: str = "index") -> ql.IborIndex:
         """The index that a row names in `column`, on its forecast curve and with the market's fixings."""
         curve = self.market.forecast_curve(record, index.name, column)
@@ -61,7 +66,7 @@ class Session:
         valid = {day: rate for day, rate in given.items() if index.isValidFixingDate(day)}
         if len(valid) < len(given):
             first = min(given.keys() - valid.keys()).ISO()
-            self.notices.append(f"Fixings of {name} on its holidays, such as {first}, are not used.")
+            self.remark(f"Fixings of {name} on its holidays, such as {first}, are not used.")
         _store(index, tuple(valid), tuple(valid.values()))
 
 

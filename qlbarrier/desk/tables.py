@@ -21,12 +21,10 @@ _FREE = {"trader", "tradername", "status", "state", "note", "notes", "rating", "
 
 @dataclass(frozen=True)
 class Table:
-    """A named grid of raw cells. Its first row and column on the sheet make messages point to the cell."""
+    """A named grid of raw cells. Messages count its rows and columns from its corner."""
 
     name: str
     rows: Sequence[Sequence[object]]
-    first_row: int = 1
-    first_column: int = 1
 
 
 class Line(NamedTuple):
@@ -39,8 +37,8 @@ class Line(NamedTuple):
 def filled_lines(table: Table) -> list[Line]:
     """The rows that hold anything, other than comments that start with #."""
     lines: list[Line] = []
-    for number, row in enumerate(table.rows, table.first_row):
-        filled = {at: raw for at, raw in enumerate(row, table.first_column) if not cells.is_blank(raw)}
+    for number, row in enumerate(table.rows, 1):
+        filled = {at: raw for at, raw in enumerate(row, 1) if not cells.is_blank(raw)}
         first = next(iter(filled.values()), None)
         if first is None or (len(filled) == 1 and _is_comment(first)):
             continue
@@ -219,8 +217,12 @@ def _is_note(raw: object) -> bool:
 
 
 def _is_total(line: Line, entries: dict[str, Entry]) -> bool:
+    """Whether a line is a label such as "Total" and then nothing but sums. A trade also holds words."""
     first = next(iter(line.cells.values()))
-    return isinstance(first, str) and squash(first[:80]) in _TOTALS and len(entries) <= 2
+    if not (isinstance(first, str) and squash(first[:80]) in _TOTALS):
+        return False
+    rest = (entry.raw for entry in entries.values() if entry.raw is not first)
+    return all(not isinstance(raw, str) or numerals.is_number(raw) for raw in rest)
 
 
 def _overflow(table: Table, line: Line, column: int) -> str:

@@ -19,14 +19,10 @@ Value = TypeVar("Value")
 
 _PRODUCTS = {product.name: product for product in PRODUCTS}
 _RATE_COLUMNS = (
-    "strike",
-    "strike after touch",
-    "barrier",
-    "lower barrier",
-    "upper barrier",
-    "spread",
-    "coupon",
-)
+    "strike", "strike after touch", "barrier", "lower barrier", "upper barrier", "spread", "coupon", "spot",
+    "rebate",
+)  # fmt: skip
+_HIGH_RATE = 0.25
 
 
 class Answer(NamedTuple, Generic[Value]):
@@ -98,8 +94,7 @@ class Trade:
     def instrument(self) -> Any:
         instrument = self.product.instrument(self.record, self.session)
         instrument.setPricingEngine(self.product.engine(self.record, self.session))
-        for name in ("id", "product"):
-            self.record.get(name)
+        self.record.accept("id", "product")
         self.record.refuse_unused(f"this {self.product.name}, given its other terms")
         return instrument
 
@@ -123,13 +118,12 @@ class Trade:
     def _remark_on_high_rates(self) -> None:
         """A bare 0.5 is a legal 50%, and a cell formatted as a percentage arrives just so; but it is rare."""
         for name in _RATE_COLUMNS:
-            rates = self.record.values.get(name)
-            if isinstance(rates, tuple) and 0.25 <= abs(rates[0]) < 1:
+            given = self.record.values.get(name)
+            rate = given[0] if isinstance(given, tuple) else given
+            if isinstance(rate, float) and _HIGH_RATE <= abs(rate) < 1:
                 entry = self.record.row.entries[name]
-                if "%" not in str(entry.raw):
-                    self.session.notices.append(
-                        f"{entry.place}: {rates[0]:g} is read as {100 * rates[0]:g}%."
-                    )
+                if not re.search("%|bp", str(entry.raw), re.IGNORECASE):
+                    self.session.notices.append(f"{entry.place}: {rate:g} is read as {100 * rate:g}%.")
 
 
 def _in_desk_words(message: str) -> str:

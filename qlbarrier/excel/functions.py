@@ -6,10 +6,12 @@ from itertools import zip_longest
 from typing import Any
 
 from qlbarrier.desk import cells, operations
+from qlbarrier.desk.blotter import Price
 from qlbarrier.desk.columns import Column
-from qlbarrier.desk.operations import Answer, Price
-from qlbarrier.desk.products import PRICE_FUNCTIONS, PriceFunction
+from qlbarrier.desk.price_functions import PRICE_FUNCTIONS, PriceFunction
+from qlbarrier.desk.reference import help_rows
 from qlbarrier.desk.tables import Table, filled_lines
+from qlbarrier.desk.trades import Answer
 from qlbarrier.desk.words import squash
 from qlbarrier.errors import Error
 from qlbarrier.excel.declaration import FAILED, Argument, Rows, WorksheetFunction
@@ -28,6 +30,10 @@ TERMS = Argument(
     "terms", 'Key, value rows with further terms, such as rebate or engine. See QLB_HELP("Trades").', True
 )
 TRADE = Argument("trade", 'One trade: key, value rows, or a header and one row. See QLB_HELP("Trades").')
+TARGET = Argument("target", "The premium that the trade should be worth, in currency.")
+KEY_RATES = Argument(
+    "key_rates", "A range of tenors for the key-rate ladder, or a list such as 1Y; 2Y; 5Y.", True
+)
 
 
 def _table(name: str, rows: Rows | None) -> Table:
@@ -140,7 +146,7 @@ def _help(topic: Rows | None) -> Rows:
     name = cells.cell(topic)
     if name is None:
         functions = [[function.name, function.summary] for function in FUNCTIONS.values()]
-        header, *topics = operations.help_rows()
+        header, *topics = help_rows()
         return [header, *functions, *topics]
     if not isinstance(name, str):
         raise Error('\'topic\' must be one name, such as "QLB_PRICE", "Trades" or "barrier cap".')
@@ -148,7 +154,7 @@ def _help(topic: Rows | None) -> Rows:
         if squash(name) == squash(function.name):
             arguments = [[argument.name, argument.help] for argument in function.arguments]
             return [[function.usage, function.summary], *arguments]
-    return operations.help_rows(name)
+    return help_rows(name)
 
 
 def _why(cell: Rows | None) -> str:
@@ -182,7 +188,9 @@ _DECLARED = (
                 "The Trades table: a header and one trade per row, or one trade as key, value rows. "
                 'See QLB_HELP("Trades").',
             ),
-            *(MARKET, CURVES, FIXINGS),
+            MARKET,
+            CURVES,
+            FIXINGS,
         ),
         _price,
     ),
@@ -202,19 +210,13 @@ _DECLARED = (
     WorksheetFunction(
         "QLB_RISK",
         "Lists one trade's DV01, gamma, vega, mean-reversion and barrier sensitivities, and key-rate DV01s.",
-        (
-            *(TRADE, MARKET, CURVES, FIXINGS),
-            Argument("key_rates", "The tenors of the key-rate ladder, such as 1Y, 2Y, 5Y.", True),
-        ),
+        (TRADE, MARKET, CURVES, FIXINGS, KEY_RATES),
         _risk,
     ),
     WorksheetFunction(
         "QLB_IMPLIED_BARRIER",
         "The barrier level at which one trade is worth a given premium.",
-        (
-            *(TRADE, Argument("target", "The premium that the trade should be worth, in currency.")),
-            *(MARKET, CURVES, FIXINGS),
-        ),
+        (TRADE, TARGET, MARKET, CURVES, FIXINGS),
         _implied_barrier,
     ),
     WorksheetFunction(

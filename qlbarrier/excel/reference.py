@@ -1,15 +1,16 @@
-"""The reference page on the worksheet functions. `python -m qlbarrier.excel.reference PATH` writes it."""
+"""The two generated reference pages. `python -m qlbarrier.excel.reference FOLDER` writes them."""
 
 import sys
+from pathlib import Path
 
-from qlbarrier.desk.atomic import replacing
+from qlbarrier.desk import reference
 from qlbarrier.excel.declaration import FAILED
 from qlbarrier.excel.functions import DOUBT_LIMIT, FUNCTIONS
 
 _INTRODUCTION = f"""\
 # Worksheet functions
 
-Written by `python -m qlbarrier.excel.reference docs/worksheet-functions.md`; do not edit it.
+Written by `python -m qlbarrier.excel.reference docs`; do not edit it.
 
 [Set up Excel](excel.md) first. The [column reference](columns.md) lists what each table takes.
 
@@ -25,7 +26,7 @@ Written by `python -m qlbarrier.excel.reference docs/worksheet-functions.md`; do
 """
 
 
-def markdown() -> str:
+def _functions_page() -> str:
     lines = [_INTRODUCTION]
     for function in FUNCTIONS.values():
         lines += [f"## {function.name}", "", f"`={function.usage}`", "", function.summary, ""]
@@ -34,6 +35,10 @@ def markdown() -> str:
     return "\n".join(lines)
 
 
+def pages() -> dict[str, str]:
+    return {"worksheet-functions.md": _functions_page(), "columns.md": reference.markdown()}
+
+
 if __name__ == "__main__":
-    with replacing(sys.argv[1]) as page:
-        page.write_text(markdown(), encoding="utf-8", newline="\n")
+    for name, text in pages().items():
+        Path(sys.argv[1], name).write_text(text, encoding="utf-8", newline="\n")

@@ -3,27 +3,8 @@
 from hypothesis import strategies as st
 
 _PIECES = [
-    *"0123456789",
-    *".,;/-+ %()'€e:|x",
-    *(
-        "00",
-        "12",
-        "2025",
-        "2199",
-        "999999",
-        "bp",
-        "m",
-        "Y",
-        "M",
-        "D",
-        "may",
-        "daily",
-        "none",
-        "\u00a0",
-        "\n",
-        "²",
-        "٣",
-    ),
+    *"0123456789.,;/-+ %()'€e:|xmYMD\u00a0\n²٣",
+    *("00", "12", "2025", "2199", "999999", "bp", "may", "daily", "none"),
 ]
 SCALARS = st.one_of(
     st.lists(st.sampled_from(_PIECES), max_size=8).map("".join),

@@ -179,18 +179,9 @@ def test_any_cell_in_a_trade_gives_a_price_or_a_reason(terms, column, raw):
     assert "Internal error" not in price.status
 
 
-_NAMES = [
-    "curve",
-    "date",
-    "tenor",
-    "discount",
-    "zero rate",
-    "index",
-    "rate",
-    "valuation date",
-    "volatility",
-    "id",
-]
+_NAMES = (
+    "curve", "date", "tenor", "discount", "zero rate", "index", "rate", "valuation date", "volatility", "id",
+)  # fmt: skip
 _GRIDS = st.lists(
     st.lists(st.sampled_from([*_NAMES, "ESTR", "5Y", 0.02, 45698]) | CELLS, max_size=4), max_size=5
 )

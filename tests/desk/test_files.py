@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import qlbarrier as qb
 from qlbarrier.desk import atomic, limits
-from qlbarrier.desk.files import read_book, read_file
+from qlbarrier.desk.files import read_file
 from qlbarrier.desk.products import TRADES
 
 TEXT = "id,notional,start,strike\nCafé,1500000,2025-05-13,2.5%\n"
@@ -91,10 +91,13 @@ def test_unreadable_files(tmp_path, content, message):
 
 
 def test_a_missing_file_or_sheet(tmp_path):
+    (tmp_path / "empty.xlsx").touch()
+    with pytest.raises(qb.Error, match="is empty"):
+        trades_in(tmp_path / "empty.xlsx")
     with pytest.raises(qb.Error, match="Cannot read"):
         trades_in(tmp_path / "absent.csv")
     with pytest.raises(qb.Error, match=r"no sheet named Trades.*A, B"):
-        read_book(workbook(tmp_path / "book.xlsx", A=[], B=[]))
+        trades_in(workbook(tmp_path / "book.xlsx", A=[], B=[]))
 
 
 _FRAGMENTS = [

@@ -38,6 +38,12 @@ def test_a_spline_is_the_natural_cubic_through_the_log_discounts():
     assert curve(own).discount(0.5) == pytest.approx(expected, rel=1e-14)
 
 
+def test_a_pillar_under_a_misspelt_name_is_noticed():
+    text = "curve,tenor,zero rate\nESTR,1Y,2%\nESRT,2Y,2%\nESTR,3Y,2%\nEuribor3M,3Y,2%"
+    (notice,) = load_market(MarketTables(market(), table("Curves", text), None)).notices
+    assert notice == "Curves, row 3: 'ESRT' is a curve of this one pillar. Did you mean ESTR?"
+
+
 def test_a_curve_extends_only_on_request():
     text = "curve,tenor,zero rate\nX,1Y,3%"
     assert curve(text, extrapolate="yes").discount(2.0) == pytest.approx(math.exp(-0.06))
@@ -58,6 +64,7 @@ def test_a_curve_extends_only_on_request():
         (",2026-02-10,0.97", "'curve' is missing"),
         ("X,2025-02-10,1", "needs a pillar"),
         ("", "no rows"),
+        pytest.param("\n".join(f"C{n},1Y,0.97" for n in range(201)), "limit of 200 curves", id="curves"),
     ],
 )
 def test_bad_curves(rows, message):

@@ -5,7 +5,7 @@ import QuantLib as ql
 
 import qlbarrier as qb
 from qlbarrier.desk import operations
-from qlbarrier.desk.products import PRICE_FUNCTIONS
+from qlbarrier.desk.price_functions import PRICE_FUNCTIONS
 from tests.desk.books import (
     BOND_OPTION,
     CAP,

@@ -1,7 +1,6 @@
 """Caplets, cross-check, risk, implied barrier, calibration and help."""
 
 import datetime
-from pathlib import Path
 
 import pytest
 import QuantLib as ql
@@ -106,9 +105,9 @@ def test_a_report_that_a_product_lacks_is_refused_by_name():
 def quantlib_swaption_volatility(expiry, tenor, model):
     curve = flat("ESTR")
     helper = ql.SwaptionHelper(
-        ql.Period(expiry), ql.Period(tenor), ql.QuoteHandle(ql.SimpleQuote(0.01)), ql.Euribor6M(curve), ql.Period("1Y"),
-        ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual360(), curve, ql.BlackCalibrationHelper.PriceError,
-        ql.nullDouble(), 1.0, ql.Normal,
+        ql.Period(expiry), ql.Period(tenor), ql.QuoteHandle(ql.SimpleQuote(0.01)), ql.Euribor6M(curve),
+        ql.Period("1Y"), ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual360(), curve,
+        ql.BlackCalibrationHelper.PriceError, ql.nullDouble(), 1.0, ql.Normal,
     )  # fmt: skip
     helper.setPricingEngine(ql.JamshidianSwaptionEngine(model))
     return helper.impliedVolatility(helper.modelValue(), 1e-12, 200, 1e-4, 0.05)
@@ -155,20 +154,12 @@ def test_a_market_without_a_model_is_valid_until_one_is_needed():
 
 
 def test_every_topic_and_column_has_help_that_fits_a_cell():
-    topics = [row[0] for row in operations.help_rows()[1:] if not row[0].endswith("version")]
+    topics = [row[0] for row in reference.help_rows()[1:] if not row[0].endswith("version")]
     assert {product.name for product in PRODUCTS} <= set(topics)
     for name in [*topics, *(column for layout in reference.LAYOUTS for column in layout.columns)]:
-        rows = operations.help_rows(name.upper())
+        rows = reference.help_rows(name.upper())
         assert len(rows) > 1
         assert all(len(row) == 2 and 0 < len(row[1]) <= 255 for row in rows)
-    assert ["allowed", "up-and-out"] in operations.help_rows("barrier_type")
+    assert ["allowed", "up-and-out"] in reference.help_rows("barrier_type")
     with pytest.raises(qb.Error, match="Did you mean 'rebate'"):
-        operations.help_rows("rebait")
-
-
-def test_the_column_reference_is_current():
-    page = Path(__file__).resolve().parents[2] / "docs" / "columns.md"
-    expected = reference.markdown() + "\n"
-    assert page.read_text(encoding="utf-8") == expected, (
-        "python -m qlbarrier.desk.reference > docs/columns.md"
-    )
+        reference.help_rows("rebait")

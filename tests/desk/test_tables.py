@@ -22,6 +22,7 @@ def rows_of(text, layout=TRADES):
         "Our book\nExported,today\n\n,ID,STRIKE,Barrier_Type\n,,,\n,T1,2%,UpOut\n\n",
         "Trade Id, Strike ,barrier-type\n# a remark\nT1,2%,UpOut\nTrade Id, Strike ,barrier-type",
         "id,strike,barrier type\nT1,2%,UpOut\nTotal,,",
+        "id,strike,barrier type\nT1,2%,UpOut\nTOTAL,0.02,0",
         "Title\nkey,value,note\nid,T1\n\nstrike,2%,as agreed\nBarrierType,UpOut\nrebate,,none agreed",
     ],
 )
@@ -71,6 +72,10 @@ def test_bad_tables(text, layout, message):
         rows_of(text, layout)
 
 
+def test_a_trade_named_total_is_still_a_trade():
+    assert rows_of("id,product\nTotal,barrier cap")[0] == [{"id": "Total", "product": "barrier cap"}]
+
+
 def test_an_unquoted_separator_fails_its_row_alone():
     good, bad = TRADES.rows(table("Trades", "id,notional\nT1,5m\nT2,1,000"), [])
     assert good.read(TRADES.columns)["notional"] == (5e6,)
@@ -79,9 +84,9 @@ def test_an_unquoted_separator_fails_its_row_alone():
 
 
 def test_a_message_points_at_the_cell_on_the_sheet():
-    (row,) = TRADES.rows(
-        Table("Book", [["id", "start"], ["T1", "03/04/2026"]], first_row=7, first_column=26), []
-    )
+    margin = [None] * 25
+    rows = [*[[]] * 6, [*margin, "id", "start"], [*margin, "T1", "03/04/2026"]]
+    (row,) = TRADES.rows(Table("Book", rows), [])
     with pytest.raises(qb.Error, match=r"^Book, row 8, column AA \(start\): '03/04/2026' reads two ways"):
         row.read(TRADES.columns)
 

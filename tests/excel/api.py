@@ -1,4 +1,4 @@
-"""The sample's market and trades, built through the Python API alone, as the measure of the Excel front end."""
+"""The sample's market and trades, built through the Python API alone, to measure the Excel front end."""
 
 import datetime
 import math

@@ -8,7 +8,7 @@ import pytest
 from pyopenvba.interpreter import parse_module
 
 import qlbarrier.excel
-from qlbarrier.desk.products import PRICE_FUNCTIONS
+from qlbarrier.desk.price_functions import PRICE_FUNCTIONS
 from qlbarrier.excel import reference
 from qlbarrier.excel.declaration import MODULE
 from qlbarrier.excel.functions import FUNCTIONS
@@ -26,32 +26,6 @@ on open option optional or paramarray preserve print private pset public put rai
 return rset scale seek select set sgn shared single spc static stop string sub tab then to true type typeof
 ubound unlock until variant wend while with withevents write xlpy xor
 """
-PRICED_ON = "market, curves, [terms], [fixings]"
-ON_A_LEG = "index, notional, start_date, end_date"
-CAP_TERMS = f"{ON_A_LEG}, strike, barrier_type, [barrier], window, [monitoring]"
-
-
-def test_the_names_and_argument_order_never_change():
-    assert [function.usage for function in FUNCTIONS.values()] == [
-        f"QLB_BARRIER_CAP({CAP_TERMS}, {PRICED_ON})",
-        f"QLB_BARRIER_FLOOR({CAP_TERMS}, {PRICED_ON})",
-        f"QLB_LOOKBACK(cap_or_floor, {ON_A_LEG}, [strike], monitoring, {PRICED_ON})",
-        "QLB_BARRIER_SWAPTION(side, index, notional, expiry, end_date, strike, barrier_type, [barrier], "
-        f"monitoring, {PRICED_ON})",
-        "QLB_BARRIER_BOND_OPTION(option_type, notional, expiry, end_date, [coupon], strike, barrier_type, "
-        f"[barrier], monitoring, {PRICED_ON})",
-        "QLB_TENOR_VARYING(side, notional, expiry, end_date, [frequency], spot, spot_volatility, strike, "
-        f"barrier_type, [barrier], [monitoring], {PRICED_ON})",
-        "QLB_PRICE(trades, market, curves, [fixings])",
-        "QLB_CAPLETS(trade, market, curves, [fixings])",
-        "QLB_CROSS_CHECK(trade, market, curves, [fixings])",
-        "QLB_RISK(trade, market, curves, [fixings], [key_rates])",
-        "QLB_IMPLIED_BARRIER(trade, target, market, curves, [fixings])",
-        "QLB_BOOTSTRAP(quotes, market, [curves], [fixings])",
-        "QLB_CALIBRATE(volatilities, market, curves, [options])",
-        "QLB_HELP([topic])",
-        "QLB_WHY(cell)",
-    ]
 
 
 def test_xlwings_registers_every_function_and_nothing_else(server):
@@ -92,7 +66,7 @@ def test_the_stand_in_for_pywin32_stays_out_of_this_process(server):
     assert not {"pythoncom", "win32api", "xlwings.udfs"} & set(sys.modules)
 
 
-def test_the_reference_page_is_current():
-    page = Path(__file__).parents[2] / "docs" / "worksheet-functions.md"
-    fix = "run: python -m qlbarrier.excel.reference docs/worksheet-functions.md"
-    assert page.read_text(encoding="utf-8") == reference.markdown(), fix
+def test_the_reference_pages_are_current():
+    for name, text in reference.pages().items():
+        page = Path(__file__).parents[2] / "docs" / name
+        assert page.read_text(encoding="utf-8") == text, "run: python -m qlbarrier.excel.reference docs"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from qlbarrier.desk.products import PRICE_FUNCTIONS
+from qlbarrier.desk.price_functions import PRICE_FUNCTIONS
 from qlbarrier.excel.sample.data import Terms
 from qlbarrier.excel.sample.inputs import Market
 from qlbarrier.excel.sample.layout import HEADER, KEY_FIGURE, PLAIN, RIGHT, TEXT, WHOLE, Cells, Sheet, Style

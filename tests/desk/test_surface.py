@@ -1,0 +1,84 @@
+"""What workbooks, files and scripts rely on. It may grow, but nothing here may go or move."""
+
+import click
+
+from qlbarrier import cli
+from qlbarrier.desk.output import result_rows
+from qlbarrier.desk.products import PRODUCT
+from qlbarrier.desk.reference import LAYOUTS
+from qlbarrier.excel.functions import FUNCTIONS
+
+PRICED_ON = "market, curves, [terms], [fixings]"
+ON_A_LEG = "index, notional, start_date, end_date"
+CAP_TERMS = f"{ON_A_LEG}, strike, barrier_type, [barrier], window, [monitoring]"
+WORKSHEET_FUNCTIONS = [
+    f"QLB_BARRIER_CAP({CAP_TERMS}, {PRICED_ON})",
+    f"QLB_BARRIER_FLOOR({CAP_TERMS}, {PRICED_ON})",
+    f"QLB_LOOKBACK(cap_or_floor, {ON_A_LEG}, [strike], monitoring, {PRICED_ON})",
+    "QLB_BARRIER_SWAPTION(side, index, notional, expiry, end_date, strike, barrier_type, [barrier], "
+    f"monitoring, {PRICED_ON})",
+    "QLB_BARRIER_BOND_OPTION(option_type, notional, expiry, end_date, [coupon], strike, barrier_type, "
+    f"[barrier], monitoring, {PRICED_ON})",
+    "QLB_TENOR_VARYING(side, notional, expiry, end_date, [frequency], spot, spot_volatility, strike, "
+    f"barrier_type, [barrier], [monitoring], {PRICED_ON})",
+    "QLB_PRICE(trades, market, curves, [fixings])",
+    "QLB_CAPLETS(trade, market, curves, [fixings])",
+    "QLB_CROSS_CHECK(trade, market, curves, [fixings])",
+    "QLB_RISK(trade, market, curves, [fixings], [key_rates])",
+    "QLB_IMPLIED_BARRIER(trade, target, market, curves, [fixings])",
+    "QLB_BOOTSTRAP(quotes, market, [curves], [fixings])",
+    "QLB_CALIBRATE(volatilities, market, curves, [options])",
+    "QLB_HELP([topic])",
+    "QLB_WHY(cell)",
+]
+
+INDEX_TERMS = (
+    "index, index tenor, calendar, day count, fixing days, index day count, fixed frequency, fixed day count"
+)
+COLUMNS = {
+    "Market": "valuation date, discount curve, forecast curve, interpolation, curve day count, extrapolate, "
+    "model, mean reversion, volatility, volatility from DATE, mean reversion 2, volatility 2, correlation",
+    "Curves": "curve, date, tenor, discount, zero rate, compounding, interpolation",
+    "Fixings": "index, date, rate",
+    "Trades": f"id, product, notional, position, trade date, start, end, expiry, {INDEX_TERMS}, "
+    "discount curve, forecast curve, strike, strike after touch, barrier type, barrier, lower barrier, "
+    "upper barrier, rebate, window, monitoring, monitoring start, touch dates, frequency, convention, "
+    "end of month, date generation, schedule dates, gearing, spread, payment lag, in arrears, "
+    "indexed coupons, lookback days, lockout days, observation shift, side, observed tenor, observed index, "
+    "option type, coupon, settlement days, redemption, spot, spot volatility, spot volatility dates, "
+    "until expiry only, dividend yield, dividend curve, engine, tolerance, time steps, samples, seed, "
+    "nunes check",
+    "Quotes": f"curve, instrument, tenor, rate, discount curve, settlement days, payment lag, {INDEX_TERMS}",
+    "Volatilities": "expiry, tenor, normal vol, black vol, shift, strike, instrument, forecast curve, "
+    + INDEX_TERMS,
+    "Calibration options": "index, mean reversion, stepped",
+}
+PRODUCTS = (
+    "barrier cap, barrier floor, two-strike cap, lookback cap, lookback floor, barrier swaption, "
+    "barrier bond option, tenor-varying option"
+)
+FIELDS = "id, npv, error_estimate, engine, status, dv01, gamma, vega, mean_reversion, barrier_shift"
+COMMANDS = {
+    "qlbarrier": "--version",
+    "qlbarrier price": "book --market --curves --fixings --format --output --risk --jobs --scheduler",
+    "qlbarrier excel": "",
+    "qlbarrier excel sample": "path",
+    "qlbarrier excel build": "path",
+    "qlbarrier excel doctor": "",
+}
+
+
+def commands(name, command):
+    yield name, " ".join(spelling for parameter in command.params for spelling in parameter.opts)
+    for word, subcommand in command.commands.items() if isinstance(command, click.Group) else ():
+        yield from commands(f"{name} {word}", subcommand)
+
+
+def test_the_functions_arguments_the_tables_columns_and_the_commands_flags():
+    assert [function.usage for function in FUNCTIONS.values()] == WORKSHEET_FUNCTIONS
+    assert {layout.name: set(layout.columns) for layout in LAYOUTS} == {
+        name: set(columns.split(", ")) for name, columns in COLUMNS.items()
+    }
+    assert ", ".join(PRODUCT.words) == PRODUCTS
+    assert result_rows([], with_risk=True) == [FIELDS.split(", ")]
+    assert dict(commands("qlbarrier", cli.main)) == COMMANDS
