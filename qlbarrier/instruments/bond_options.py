@@ -1,0 +1,54 @@
+"""Barrier options on bonds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.errors import Error
+from qlbarrier.instruments.options import BarrierOption, european_expiry
+from qlbarrier.instruments.terms import BarrierTerms, Monitoring
+from qlbarrier.market import checks
+from qlbarrier.market.bonds import CleanPrice
+from qlbarrier.market.snapshot import Market
+
+
+class BarrierBondOption(BarrierOption):
+    """A European call or put on a zero or fixed-coupon bond, which knocks in or out on the bond's price.
+
+    ``strike`` and the barrier's levels are clean prices per 100, for settlement on the day observed, and the
+    NPV is for the bond's face amount. A bond has no stored prices, so past observations need ``touchDates``.
+    A rebate is cash, paid at the touch for a knock-out and at expiry for a knock-in.
+    """
+
+    _level_unit = 100.0
+
+    def __init__(
+        self,
+        type: int,
+        strike: float,
+        expiry: ql.Date,
+        bond: ql.Bond,
+        barrier: BarrierTerms,
+        *,
+        monitoring: Monitoring,
+        start: ql.Date | None = None,
+        touchDates: Sequence[ql.Date] | None = None,
+    ) -> None:
+        if isinstance(type, bool) or not isinstance(type, int) or type not in (ql.Option.Call, ql.Option.Put):
+            raise Error(f"type is {checks.described(type)}: pass ql.Option.Call or ql.Option.Put")
+        self._sign, self._strike = 1 if type == ql.Option.Call else -1, checks.number("strike", strike)
+        if self._strike <= 0:
+            raise Error(f"strike is {strike}: pass a positive clean price per 100, such as 98.5")
+        day = (european_expiry if isinstance(expiry, ql.Exercise) else checks.serial)("expiry", expiry)
+        self._price = CleanPrice(bond, day)
+        super().__init__(self._price.face, day, self._price, barrier, monitoring, start, touchDates)
+
+    def _underlying(self, market: Market) -> Flows:
+        observations = self._observations
+        first = max(observations.start, market.today)
+        self._price.check_window(first, self._expiry, continuous=observations.continuous)
+        price = self._price.on(market, np.array([self._expiry]))
+        flows = Flows.joined([price.numerator, price.denominator.scaled(-self._strike)])
+        return flows.scaled(self._sign * self._nominal / 100)

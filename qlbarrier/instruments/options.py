@@ -1,0 +1,145 @@
+"""What barrier swaptions and bond options share: one European option, and one barrier until its expiry."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.contracts.barriers import Observation, OptionContract
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.contracts.watches import ContinuousWatch, DiscreteWatch, Watch
+from qlbarrier.errors import Error
+from qlbarrier.instruments.base import BarrierInstrument, result_of
+from qlbarrier.instruments.history import Observations
+from qlbarrier.instruments.terms import BarrierTerms, Monitoring, checked_barrier, checked_monitoring
+from qlbarrier.market import checks
+from qlbarrier.market.observables import Observable
+from qlbarrier.market.snapshot import Market, evaluation_day, missing_fixings, stored_fixings
+from qlbarrier.numerics.arrays import Array, Ints, Mask
+
+
+class BarrierOption(BarrierInstrument):
+    def __init__(
+        self,
+        nominal: float,
+        expiry: int,
+        observable: Observable[Any],
+        barrier: BarrierTerms,
+        monitoring: Monitoring,
+        start: ql.Date | None,
+        touchDates: Sequence[ql.Date] | None,
+    ) -> None:
+        self._nominal, self._expiry, self._observable = nominal, expiry, observable
+        self._barrier = checked_barrier(barrier)
+        if max(barrier._lower.size, barrier._upper.size) > 1:
+            raise Error("the barrier's level is a list, which only caps and floors take: pass one number")
+        self._observations = Observations(
+            checked_monitoring(monitoring), observable.calendar, start, expiry, expiry, None, touchDates
+        )
+
+    def isExpired(self) -> bool:
+        """As for QuantLib's options, the expiry date counts as past unless includeReferenceDateEvents is set."""
+        today = evaluation_day()
+        return today > self._expiry or (
+            today == self._expiry and not ql.Settings.instance().includeReferenceDateEvents
+        )
+
+    def touchProbability(self) -> float:
+        """The probability of a touch by expiry, under the expiry's forward measure.
+
+        Once the option has expired it is 1 if a touch is on record, and 0 if not.
+        """
+        touch = result_of(self).touch
+        assert touch is not None
+        if touch.size:
+            return float(touch[0])
+        given, index = self._observations.touches(evaluation_day()), self._observable.index
+        if given is not None or index is None:
+            return float(given is not None and given.size > 0)
+        fixings = np.array(stored_fixings(index, self._observations.days), dtype=float)
+        return float(_touches(self._barrier, fixings).any())
+
+    @abstractmethod
+    def _underlying(self, market: Market) -> Flows:
+        """What the holder gets by exercising, over (1, flow)."""
+
+    def _contract_with(self, market: Market, barrier: BarrierTerms) -> OptionContract:
+        time = market.times(np.array([self._expiry]))
+        touch = self._first_touch(market, barrier)
+        weights = np.zeros((2, 2, 1))  # over (alive or touched, payoff, claim)
+        weights[int(barrier._knock_in), 1] = 1
+        if barrier._knock_in:
+            weights[0, 0] = barrier._rebate
+        elif touch == market.today:  # the rebate is due now, and payoff 0 is paid at expiry
+            weights[1, 0] = barrier._rebate / market.discount.discount(time)
+        return OptionContract(
+            nominal=self._nominal,
+            observation=Observation.CONTINUOUS if self._observations.continuous else Observation.DISCRETE,
+            if_alive=weights[0],
+            if_touched=weights[1],
+            touched=np.array([touch is not None]),
+            watches=lambda: self._watches(market, barrier) if touch is None else [],
+            time=float(time[0]),
+            underlying=self._underlying(market),
+            discount=market.discount.discount,
+            rebate_at_touch=barrier._rebate if touch is None and not barrier._knock_in else 0.0,
+        )
+
+    def _first_touch(self, market: Market, barrier: BarrierTerms) -> int | None:
+        """The day of the first touch on record, today's observation included."""
+        today, days = market.today, self._observations.days
+        given = self._observations.touches(today)
+        if given is not None and given.size:
+            return int(given.min())
+        days = days[(days <= today) if given is None else (days == today)]
+        values = self._history(market, days)
+        touches = days[_touches(barrier, values)]
+        first = int(touches[0]) if touches.size else None
+        # A touch makes gaps in the history harmless, unless one of them could have paid today's rebate already.
+        settled = first is not None and (first < today or barrier._knock_in or not barrier._rebate)
+        if not settled and (missing := days[np.isnan(values)]).size:
+            if self._observable.index is not None:
+                raise missing_fixings(self._observable.index, missing, barrier=True)
+            raise Error(
+                f"monitoring began on {checks.iso(missing[0])}, and a bond has no stored prices: "
+                "pass touchDates, the past dates on which the barrier was touched ([] if none)"
+            )
+        return first
+
+    def _history(self, market: Market, days: Ints) -> Array:
+        """The observed value on days up to today, which is forecast if it has not fixed. NaN where unknown."""
+        index = self._observable.index
+        values = np.full(days.size, np.nan) if index is None else market.fixings(index, days)
+        if days.size and days[-1] == market.today and np.isnan(values[-1]):
+            values[-1] = self._observable.on(market, days[-1:]).forecast[0]
+        return values
+
+    def _watches(self, market: Market, barrier: BarrierTerms) -> list[Watch]:
+        observations, observable, claims = self._observations, self._observable, np.zeros(1, np.int64)
+        if market.today == self._expiry:
+            return []
+        if observations.continuous:
+            window = (max(observations.start, market.today), self._expiry)
+            knots = market.times(observable.knots(*window))
+            lower, upper = barrier._levels(knots.size - 1)
+            return [ContinuousWatch(claims, lower, upper, knots, observable.continuous(market, *window))]
+        days = observations.days[observations.days > market.today]
+        if not days.size:
+            return []
+        lower, upper = barrier._levels(days.size)
+        return [DiscreteWatch(claims, lower, upper, observable.on(market, days))]
+
+
+def _touches(barrier: BarrierTerms, values: Array) -> Mask:
+    return (values <= barrier._lower) | (values >= barrier._upper)
+
+
+def european_expiry(field: str, exercise: ql.Exercise) -> int:
+    if exercise.type() != ql.Exercise.European:
+        style = "American" if exercise.type() == ql.Exercise.American else "Bermudan"
+        raise Error(
+            f"{field} is {style}, and only European exercise is supported: pass a ql.EuropeanExercise"
+        )
+    return checks.serial(field, exercise.lastDate())

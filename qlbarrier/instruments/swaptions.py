@@ -1,0 +1,60 @@
+"""Barrier swaptions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import QuantLib as ql
+
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.errors import Error
+from qlbarrier.instruments.options import BarrierOption, european_expiry
+from qlbarrier.instruments.terms import BarrierTerms, Monitoring
+from qlbarrier.market import checks
+from qlbarrier.market.observables import IborFixing, Observable
+from qlbarrier.market.snapshot import Market
+from qlbarrier.market.swap_rates import SwapRate
+from qlbarrier.market.swaps import Swap
+
+
+class BarrierSwaption(BarrierOption):
+    """A European, physically settled option to enter ``swap``, which knocks in or out on ``index``.
+
+    ``index`` is a ql.SwapIndex, whose spot-starting swap rate is observed, or a ql.IborIndex. Observations
+    run from ``start`` to the expiry, and past ones come from its fixings unless ``touchDates`` lists the
+    touches. A rebate is cash, paid at the touch for a knock-out and at expiry for a knock-in.
+    """
+
+    def __init__(
+        self,
+        swap: ql.FixedVsFloatingSwap | ql.NonstandardSwap,
+        exercise: ql.Exercise,
+        barrier: BarrierTerms,
+        *,
+        index: ql.SwapIndex | ql.IborIndex,
+        monitoring: Monitoring,
+        start: ql.Date | None = None,
+        touchDates: Sequence[ql.Date] | None = None,
+    ) -> None:
+        self._swap = Swap(swap)
+        checks.instance("exercise", exercise, ql.Exercise, "a ql.EuropeanExercise")
+        expiry = european_expiry("exercise", exercise)
+        if self._swap.start < expiry:
+            raise Error(
+                f"the swap starts on {checks.iso(self._swap.start)}, before the exercise on "
+                f"{checks.iso(expiry)}: pass a swap of only the coupons that exercise delivers, or exercise earlier"
+            )
+        super().__init__(
+            self._swap.nominal, expiry, _observable(index), barrier, monitoring, start, touchDates
+        )
+
+    def _underlying(self, market: Market) -> Flows:
+        return self._swap.flows(market)
+
+
+def _observable(index: Any) -> Observable[Any]:
+    if isinstance(index, ql.InterestRateIndex):
+        if swap_index := ql.as_swap_index(index):
+            return SwapRate(swap_index)
+        if ibor_index := ql.as_iborindex(index):
+            return IborFixing(ibor_index)
+    raise Error(f"index is {checks.described(index)}: pass a ql.SwapIndex or a ql.IborIndex")
