@@ -1,20 +1,25 @@
 """What all instruments share: an engine, and a result that lasts while the market does."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
+import QuantLib as ql
 
 from qlbarrier.contracts.barriers import BarrierContract, Contract
 from qlbarrier.engines.base import RateEngine, Result
-from qlbarrier.errors import ApproximationWarning, Error
+from qlbarrier.errors import Error
+from qlbarrier.instruments.implied import Search
+from qlbarrier.instruments.pricing import finite, price, reported
+from qlbarrier.instruments.risk import BASIS_POINT, Bumps, Risk, key_rate_days, no_risk
 from qlbarrier.instruments.terms import BarrierTerms
 from qlbarrier.market import checks
 from qlbarrier.market.snapshot import Market
 from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.live import read_dynamics
-from qlbarrier.numerics.arrays import TooLarge
 
 
 class Instrument(ABC):
@@ -39,14 +44,7 @@ def result_of(instrument: Instrument) -> Result:
     """Prices once, and warns if the engine has something to say."""
     if instrument.isExpired():
         return Result(np.zeros(0), 0.0, "expired", np.zeros(0))
-    result = instrument._calculate()
-    if not np.isfinite(result.npv + result.error):
-        raise Error(
-            f"{result.engine} overflowed: check the model's volatility and mean reversion, and the curves"
-        )
-    if result.warning:
-        warnings.warn(result.warning, ApproximationWarning, stacklevel=3)
-    return result
+    return reported(finite(instrument._calculate()), stacklevel=3)
 
 
 class RateInstrument(Instrument):
@@ -60,6 +58,20 @@ class RateInstrument(Instrument):
             "engine", engine, RateEngine, "one of ours, such as qb.AutoEngine(model)"
         )
         self._last = None
+
+    def risk(self, keyRates: Sequence[ql.Period] | None = None) -> Risk:
+        """DV01, gamma, key-rate DV01, vega and more, in the units that the result's docstring gives.
+
+        ``keyRates`` are the ladder's tenors: by default 3M, 6M, 1Y, 2Y, 3Y, 5Y, 7Y, 10Y, 20Y and 30Y.
+        """
+        tenors, result = key_rate_days(keyRates), result_of(self)
+        if self.isExpired():
+            return no_risk(tenors, isinstance(self, BarrierInstrument))
+        engine, market, dynamics = self._live()
+        bumps = Bumps(engine, market, dynamics, self._contract, result.grid)
+        if not isinstance(self, BarrierInstrument):
+            return bumps.risk(result.npv, tenors, None)
+        return bumps.risk(result.npv, tenors, lambda size: self._contract_moved(market, size * BASIS_POINT))
 
     @abstractmethod
     def _contract(self, market: Market) -> Contract:
@@ -83,6 +95,33 @@ class BarrierInstrument(RateInstrument):
     """A rate instrument with a barrier."""
 
     _barrier: BarrierTerms
+    _level_unit: ClassVar[float] = 1.0  # the level that stands for 100%: 100 for a bond's price
+
+    def impliedBarrier(self, targetValue: float) -> float | list[float]:
+        """The level at which the trade is worth ``targetValue``: of several, the nearest to its own.
+
+        Levels given per coupon move in parallel, and come back as a list. Each level tried is held against
+        the stored fixings, unless ``touchDates`` replaces them. The trade itself does not change.
+        """
+        target, barrier = checks.number("targetValue", targetValue), self._barrier
+        up = bool(np.isinf(barrier._lower[0]))
+        if not up and np.isfinite(barrier._upper[0]):
+            raise Error("a double barrier has two levels, and one price cannot imply both: use a qb.Barrier")
+        if self.isExpired():
+            raise Error("the trade has expired, and is worth 0 at every level: check the evaluation date")
+        engine, market, dynamics = self._live()
+        levels = barrier._upper if up else barrier._lower
+        search = Search(
+            partial(self._contract_moved, market),
+            lambda contract: price(engine, contract, dynamics),
+            lambda shift: float(levels[0] + shift * self._level_unit),
+            up,
+            target,
+        )
+        shift, result = search.solve()
+        reported(result, stacklevel=2)
+        implied: list[float] = (levels + shift * self._level_unit).tolist()
+        return implied if levels.size > 1 else implied[0]
 
     @abstractmethod
     def _contract_with(self, market: Market, barrier: BarrierTerms) -> BarrierContract:
@@ -91,17 +130,15 @@ class BarrierInstrument(RateInstrument):
     def _contract(self, market: Market) -> BarrierContract:
         return self._contract_with(market, self._barrier)
 
+    def _contract_moved(self, market: Market, shift: float) -> BarrierContract:
+        return self._contract_with(market, self._barrier._moved(shift * self._level_unit))
 
-def price(engine: RateEngine, contract: Contract, dynamics: Dynamics, grid: object = None) -> Result:
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-            return engine._price(contract, dynamics, grid)
-    except TooLarge as error:
-        raise Error(
-            f"the trade is past the solver's limits, since {error}: use qb.MonteCarloEngine"
-        ) from None
-    except FloatingPointError as error:
-        raise Error(
-            f"{type(engine).__name__} met numbers too large to compute with ({error}): "
-            "check the model's volatility and mean reversion, and the curves"
-        ) from error
+    def _in_and_out(self, engine: RateEngine, market: Market, dynamics: Dynamics) -> tuple[float, float]:
+        """The knock-in and the knock-out with no rebate, on the first strike if there are two."""
+        values = []
+        for knock_in in (True, False):
+            contract = self._contract_with(market, self._barrier._plain(knock_in))
+            first = np.arange(len(contract.if_touched))[:, None] <= 1
+            contract = replace(contract, if_touched=contract.if_touched * first)
+            values.append(reported(price(engine, contract, dynamics), stacklevel=3).npv)
+        return values[0], values[1]

@@ -1,14 +1,16 @@
 """A reconciliation of our prices with QuantLib's."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CrossCheck:
-    """Knock-in and knock-out (without rebates), our vanilla, and QuantLib's, all in currency.
+    """A trade's value, its knock-in and knock-out without rebates, our vanilla and QuantLib's, in currency.
 
     ``gaps`` explains ``vanilla − quantlib`` cause by cause, and ``residual`` is what it leaves unexplained.
-    A lookback has no knock-in or knock-out.
+    A lookback has no knock-in or knock-out. ``notes`` has a few words to print beside a figure, by the name
+    of its field or cause.
     """
 
     knockIn: float | None
@@ -16,6 +18,8 @@ class CrossCheck:
     vanilla: float
     quantlib: float
     gaps: dict[str, float]
+    npv: float
+    notes: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def residual(self) -> float:
@@ -23,15 +27,33 @@ class CrossCheck:
 
     def rows(self) -> list[tuple[str, float]]:
         """The figures with their labels, in the order printed."""
+        both = None if self.knockIn is None or self.knockOut is None else self.knockIn + self.knockOut
+        notes = {"knockIn": "no rebate", "knockOut": "no rebate", **self.notes}
         rows = [
-            ("knock-in", self.knockIn),
-            ("knock-out", self.knockOut),
-            ("vanilla", self.vanilla),
-            ("QuantLib's vanilla", self.quantlib),
-            *((f"gap from {cause}", amount) for cause, amount in self.gaps.items()),
-            ("unexplained", self.residual),
+            ("this trade's NPV", notes.get("npv"), self.npv),
+            ("knock-in", notes["knockIn"], self.knockIn),
+            ("knock-out", notes["knockOut"], self.knockOut),
+            ("knock-in + knock-out", "should equal our vanilla", both),
+            ("our vanilla", notes.get("vanilla"), self.vanilla),
+            ("QuantLib's vanilla", notes.get("quantlib"), self.quantlib),
+            ("our vanilla less QuantLib's", None, self.vanilla - self.quantlib),
+            *((f"gap from {cause}", notes.get(cause), amount) for cause, amount in self.gaps.items()),
+            ("unexplained residual", notes.get("residual"), self.residual),
         ]
-        return [(label, amount) for label, amount in rows if amount is not None]
+        return [
+            (f"{name} ({note})" if note else name, amount)
+            for name, note, amount in rows
+            if amount is not None
+        ]
 
-    def __str__(self) -> str:
-        return "\n".join(f"{label:<44}{amount:>z18,.4f}" for label, amount in self.rows())
+    def __repr__(self) -> str:
+        return printed(self.rows())
+
+
+def printed(rows: Sequence[tuple[str, float]]) -> str:
+    """Labels and amounts in two columns, with decimals enough for a nominal of 1 or of a million."""
+    largest = max(abs(amount) for _, amount in rows)
+    decimals = 4 if largest >= 100 or not largest else 10
+    cells = [(label, f"{amount:z,.{decimals}f}") for label, amount in rows]
+    left, right = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return "\n".join(f"{label:<{left}}  {amount:>{right}}" for label, amount in cells)

@@ -3,12 +3,24 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from qlbarrier.instruments.base import RateInstrument, result_of
+from qlbarrier.contracts.barriers import CapContract
+from qlbarrier.contracts.compounded import CompoundedContract
+from qlbarrier.contracts.lookbacks import LookbackContract
+from qlbarrier.errors import Error
+from qlbarrier.instruments.base import BarrierInstrument, RateInstrument, result_of
+from qlbarrier.instruments.cap_check import VanillaCheck
+from qlbarrier.instruments.crosscheck import CrossCheck
 from qlbarrier.market import checks
 from qlbarrier.market.legs import Leg
 from qlbarrier.numerics.arrays import Array
 
 Numbers = float | Sequence[float]
+
+_STRIKE_NOTES: list[dict[str, str]] = [  # by the number of strikes
+    {"vanilla": "struck at each coupon's forward"},
+    {},
+    dict.fromkeys(("knockIn", "knockOut", "vanilla"), "at the first strike"),
+]
 
 
 class Optionlets(RateInstrument):
@@ -23,6 +35,31 @@ class Optionlets(RateInstrument):
         """The value of each coupon's caplet, which is 0 once it is paid."""
         values = result_of(self).values
         return [0.0] * (len(self._leg) - values.size) + values.tolist()
+
+    def crossCheck(self) -> CrossCheck:
+        """Reconciles the trade with QuantLib's vanilla cap or floor on the same leg. Print the result.
+
+        The vanilla has the trade's strike: the first of two, or each coupon's forward if the strike floats.
+        """
+        npv = result_of(self).npv
+        if self.isExpired():
+            nothing = 0.0 if isinstance(self, BarrierInstrument) else None
+            return CrossCheck(nothing, nothing, 0.0, 0.0, {}, npv, {"npv": "expired"})
+        engine, market, dynamics = self._live()
+        parts = self._in_and_out(engine, market, dynamics) if isinstance(self, BarrierInstrument) else None
+        contract = self._contract(market)
+        assert isinstance(contract, CapContract | CompoundedContract | LookbackContract)
+        forwards = contract.caplets.fixing.forecast
+        strike = self._strikes[0][-forwards.size :] if self._strikes else forwards
+        check = VanillaCheck(self._leg, contract.caplets, self._sign, strike, market, engine._model, dynamics)
+        try:
+            quantlib, gaps = check.quantlib(), check.gaps()
+        except RuntimeError as error:
+            raise Error(
+                f"QuantLib cannot price the vanilla ({error}): check the strike, the curves and the fixings"
+            ) from None
+        notes = check.notes() | _STRIKE_NOTES[len(self._strikes)]
+        return CrossCheck(*(parts or (None, None)), check.vanilla(), quantlib, gaps, npv, notes)
 
     def _on_index(self, field: str, strike: Numbers) -> Array:
         return self._leg.on_index(checks.per_coupon(field, checks.numbers(field, strike), len(self._leg)))

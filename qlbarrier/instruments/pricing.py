@@ -1,0 +1,41 @@
+"""Runs an engine, and passes on what goes wrong as our error and our warning."""
+
+import warnings
+
+import numpy as np
+
+from qlbarrier.contracts.barriers import Contract
+from qlbarrier.engines.base import RateEngine, Result
+from qlbarrier.errors import ApproximationWarning, Error
+from qlbarrier.models.dynamics import Dynamics
+from qlbarrier.numerics.arrays import TooLarge
+
+
+def price(engine: RateEngine, contract: Contract, dynamics: Dynamics, grid: object = None) -> Result:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+            return finite(engine._price(contract, dynamics, grid))
+    except TooLarge as error:
+        raise Error(
+            f"the trade is past the solver's limits, since {error}: use qb.MonteCarloEngine"
+        ) from None
+    except FloatingPointError as error:
+        raise Error(
+            f"{type(engine).__name__} met numbers too large to compute with ({error}): "
+            "check the model's volatility and mean reversion, and the curves"
+        ) from error
+
+
+def finite(result: Result) -> Result:
+    if not np.isfinite(result.npv + result.error):
+        raise Error(
+            f"{result.engine} overflowed: check the model's volatility and mean reversion, and the curves"
+        )
+    return result
+
+
+def reported(result: Result, stacklevel: int) -> Result:
+    """Warns if the engine has something to say. ``stacklevel`` counts from the caller."""
+    if result.warning:
+        warnings.warn(result.warning, ApproximationWarning, stacklevel=stacklevel + 1)
+    return result
