@@ -5,9 +5,12 @@ from qlbarrier.engines.auto import AutoEngine
 from qlbarrier.engines.fortet import FortetEngine
 from qlbarrier.engines.quadrature import QuadratureEngine
 from qlbarrier.errors import ApproximationWarning, Error
+from qlbarrier.instruments.bond_options import BarrierBondOption
 from qlbarrier.instruments.caps import BarrierCap, BarrierFloor, TwoStrikeCap
 from qlbarrier.instruments.lookbacks import LookbackCap, LookbackFloor
+from qlbarrier.instruments.swaptions import BarrierSwaption
 from qlbarrier.instruments.terms import Barrier, DoubleBarrier, Monitoring, Window
+from qlbarrier.models.general import GeneralGaussianHJM
 from qlbarrier.models.hjm import GaussianHJM, HoLee
 
 __all__ = [
@@ -15,12 +18,15 @@ __all__ = [
     "ApproximationWarning",
     "AutoEngine",
     "Barrier",
+    "BarrierBondOption",
     "BarrierCap",
     "BarrierFloor",
+    "BarrierSwaption",
     "DoubleBarrier",
     "Error",
     "FortetEngine",
     "GaussianHJM",
+    "GeneralGaussianHJM",
     "HoLee",
     "LookbackCap",
     "LookbackFloor",

@@ -19,6 +19,10 @@ class Dynamics(ABC):
         """The covariance of two spans at ``time``, seen from today. The arrays broadcast."""
 
     @abstractmethod
+    def diffusion(self, time: Array, span: Span) -> Array:
+        """The rate at which a span's variance grows just after ``time``."""
+
+    @abstractmethod
     def key(self) -> Hashable:
         """Equal between two readings only if they give the same prices."""
 

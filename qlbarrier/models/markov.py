@@ -57,6 +57,10 @@ class Factors(Dynamics):
         left, right = (self.span_loading(time, span) for span in (first, second))
         return np.einsum("...i,...ij,...j->...", left, self.state_covariance(time), right)
 
+    def diffusion(self, time: Array, span: Span) -> Array:
+        loading = self.span_loading(time, span) * self.sigmas[self.steps.searchsorted(time, "right")]
+        return np.vecdot(loading @ self.correlation, loading)
+
     def span_loading(self, time: Array, span: Span) -> Array:
         """How a span's growth moves with the state: B(t, T2) − B(t, T1), without the cancellation."""
         return np.exp(-self.reversions * (span[0] - time)[..., None]) * self.loading(span[1] - span[0])

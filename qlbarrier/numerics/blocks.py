@@ -88,7 +88,9 @@ class Block:
         # Whole rows overrun a window. That is harmless on a side with no threshold, so they go there.
         overrun = -sizes % _ROW
         bottom = self.first - origin - overrun * np.logical_not(self.is_cut[0])
-        windows = np.array([self.first - origin, self.stop - origin, bottom, bottom + sizes + overrun]).tolist()
+        windows = np.array(
+            [self.first - origin, self.stop - origin, bottom, bottom + sizes + overrun]
+        ).tolist()
         wanted = np.zeros(sizes.size, bool)
         wanted[keep] = True
         kept = np.zeros((int(wanted.sum()), int(sizes[keep].max(initial=0))))
@@ -148,7 +150,9 @@ class Block:
         starts = sizes.cumsum() - sizes
         distance = np.arange(sizes.sum()) - (starts + reaches + (_ROW - 1)).repeat(sizes)
         kernels = np.zeros(distance.size + _ROW)
-        gaussians = np.exp((distance / self.widths.repeat(sizes)) ** 2 / -2) * (distance >= -reaches.repeat(sizes))
+        gaussians = np.exp((distance / self.widths.repeat(sizes)) ** 2 / -2) * (
+            distance >= -reaches.repeat(sizes)
+        )
         kernels[:-_ROW] = gaussians / np.add.reduceat(gaussians, starts).repeat(sizes)
         return _windows(kernels, _ROW)[:, ::-1], [0, *starts.tolist()], [0, *reaches.tolist()]
 

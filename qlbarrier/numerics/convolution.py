@@ -37,7 +37,9 @@ class Sweep:
         time, bounds, self._end = _dates(times, thresholds, claims)
         before = np.concatenate(([0.0], time))[:-1]
         steps = np.sqrt(state.step_variance(before, time - before))
-        date_of = np.where(claims.expiry < self._end, time.searchsorted(claims.expiry, "right") - 1, time.size)
+        date_of = np.where(
+            claims.expiry < self._end, time.searchsorted(claims.expiry, "right") - 1, time.size
+        )
         self._watched = date_of >= 0
         self._blocks = []
         for dates in _blocks(state, time, date_of):

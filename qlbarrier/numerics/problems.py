@@ -10,8 +10,9 @@ import numpy as np
 from qlbarrier.numerics.arrays import Array
 from qlbarrier.numerics.claims import Claims, Touched
 from qlbarrier.numerics.convolution import Sweep
-from qlbarrier.numerics.fortet import first_passage
-from qlbarrier.numerics.panels import OUTWARD, Corridor, Panels, plan, resampled
+from qlbarrier.numerics.panels import OUTWARD, Corridor, Panels
+from qlbarrier.numerics.passage import first_passage
+from qlbarrier.numerics.planning import plan, resampled
 
 LEVELS = 5
 
@@ -69,14 +70,14 @@ class ContinuousProblem:
         corridor: Corridor,
         accuracy: float,
         like: Panels | None = None,
-        hints: Array | None = None,
+        kinks: Array | None = None,
     ) -> None:
         self.claims, self._corridor = claims, corridor
         self._expired, self._live = _from_tomorrow(claims)
         self.panels: Panels | None = None
         if self._live.expiry.size:
             self.panels = (like and resampled(like, corridor, self._live)) or plan(
-                corridor, self._live, accuracy, hints
+                corridor, self._live, accuracy, kinks
             )
 
     def solve(self, level: int, timed: bool = False) -> Touched:
@@ -84,4 +85,4 @@ class ContinuousProblem:
             return _untouched(self.claims)
         if self.panels.end == 0:
             return _touched_today(self.claims)
-        return _padded(first_passage(self.panels, self._corridor.sides, self._live, level), self._expired)
+        return _padded(first_passage(self.panels, self._corridor, self._live, level), self._expired)
