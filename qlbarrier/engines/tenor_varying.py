@@ -15,8 +15,8 @@ from qlbarrier.market import checks
 from qlbarrier.market.black_scholes import MIN_VOLATILITY, BlackScholesMarket
 from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.problems import LEVELS
-from qlbarrier.numerics.reflection import reflected
 from qlbarrier.numerics.survival import Chances, LogSpot, Question
+from qlbarrier.numerics.survival_images import reflected
 from qlbarrier.numerics.variance_clock import ContinuousSurvival, DiscreteSurvival, Survival
 
 _NAME = "TenorVaryingEngine"
@@ -129,20 +129,20 @@ def _is_steady(contract: TenorVaryingContract, spot: LogSpot) -> bool:
 def _check_diffuses(days: Ints, spot: LogSpot) -> None:
     if (frozen := (np.diff(spot.variance) == 0) & (np.diff(spot.growth) != 0)).any():
         raise Error(
-            f"the process's Black variance stops growing on {checks.iso(days[frozen.argmax()])}, and continuous "
-            "monitoring needs a positive forward volatility: raise the later volatilities, or monitor daily()"
+            f"the process's Black variance stops growing on {checks.iso(days[frozen.argmax()])}, and "
+            "continuous monitoring needs a positive forward volatility: raise the later volatilities, or "
+            "monitor daily()"
         )
 
 
 def _question(contract: TenorVaryingContract, reading: Reading) -> tuple[Question, Ints]:
-    """The contract in terms of the log of the spot, and which of the question's horizons is each payment's."""
+    """The contract on the log of the spot, and which of the question's horizons is each payment's."""
     horizons, horizon_of = np.unique(reading.days.searchsorted(contract.horizons), return_inverse=True)
-    expiry = int(horizons[0])
     levels = np.array([-np.inf, np.inf])
     levels[contract.sides] = np.log(contract.levels[contract.sides] / reading.level)
-    strike = float(reading.spot.growth[expiry] + np.log(contract.strike / reading.fair_rate))
+    strike = float(reading.spot.growth[horizons[0]] + np.log(contract.strike / reading.fair_rate))
     timed = bool(contract.rebate) and not contract.knock_in
-    return Question(reading.spot, levels, expiry, strike, contract.sign, horizons, timed), horizon_of
+    return Question(reading.spot, levels, strike, contract.sign, horizons, timed), horizon_of
 
 
 def _unbarred(question: Question) -> Chances:

@@ -165,8 +165,8 @@ class TenorVaryingOption(Instrument):
                     self._last = (reading.key(), engine._price(contract, reading))
         except (TooLarge, FloatingPointError) as error:
             raise Error(
-                f"the trade is past TenorVaryingEngine's limits ({error}): check the process's volatility and "
-                "curves"
+                f"the trade is past TenorVaryingEngine's limits ({error}): check the process's "
+                "volatility and curves"
             ) from error
         return self._last[1]
 

@@ -118,8 +118,8 @@ class BlackScholesMarket:
         slack = _LOCAL_SLACK * rates.max(axis=0) + _SAME
         if not ((found >= rates.min(axis=0) - slack) & (found <= rates.max(axis=0) + slack)).all():
             raise Error(
-                "TenorVaryingEngine cannot price under a local volatility that differs from the process's Black "
-                "volatility: build the process from a ql.BlackConstantVol or ql.BlackVarianceCurve alone"
+                "TenorVaryingEngine cannot price under a local volatility that differs from the process's "
+                "Black volatility: build it from a ql.BlackConstantVol or ql.BlackVarianceCurve alone"
             )
 
     def _variances(self, times: Array, strike: float, extrapolate: bool = False) -> Array:

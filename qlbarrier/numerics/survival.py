@@ -1,4 +1,4 @@
-"""What a barrier that outlives an option's expiry comes down to: chances of survival, with and without exercise.
+"""What a barrier that outlives an option's expiry comes down to: chances of survival and of exercise.
 
 X is the log of a lognormal spot over its value today. On the clock of its own variance it is a Brownian
 motion with a drift, whatever the rates and volatilities.
@@ -56,15 +56,18 @@ class LogSpot:
 
 
 class Question(NamedTuple):
-    """A barrier on X, and an option that is exercised where sign·(X − strike) > 0 at the node ``expiry``."""
+    """A barrier on X, and an option that is exercised where sign·(X − strike) > 0 at expiry."""
 
     spot: LogSpot
     levels: Array  # lower, then upper
-    expiry: int
     strike: float
     sign: int
-    horizons: Ints  # the nodes up to which survival is wanted, increasing from the expiry
+    horizons: Ints  # the nodes up to which survival is wanted, increasing; the first is the expiry
     timed: bool  # whether ``at_touch`` is wanted
+
+    @property
+    def expiry(self) -> int:
+        return int(self.horizons[0])
 
     def sensitivity(self) -> float:
         """Roughly how fast a chance of survival moves with the levels: it takes paths that pass near one."""

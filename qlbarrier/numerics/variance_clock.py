@@ -114,16 +114,11 @@ class ContinuousSurvival(Survival):
         def thresholds(times: Array, _: Ints) -> Array:
             return levels[sides, None, None] - np.interp(times, self._clock, mean)
 
-        jumps, hints = knots[:-1] == 0, None
+        jumps = knots[:-1] == 0
         if gate:
             # The gate cuts the paths that go on; a claim that ends on it is cut by its own boundary.
             strike = gate.lower if self._question.sign > 0 else gate.upper
             boundary = np.where(bonds.expiry == gate.time, strike, -self._question.sign * np.inf)[None]
             bonds = replace(bonds, boundary=boundary, side=self._question.sign * bonds.side)
             jumps |= knots[:-1] == gate.time
-            # The first touches after the gate come on the scale of its distance, or of the paths' spread.
-            distance = np.abs(levels - mean[self._question.expiry] - strike).min() / self._sigma
-            hints = gate.time + np.clip([distance**2], 1e-6 * gate.time, gate.time) / 32
-        return ContinuousProblem(
-            bonds, Corridor(knots, jumps, sides, thresholds, gate), self._accuracy, hints=hints
-        )
+        return ContinuousProblem(bonds, Corridor(knots, jumps, sides, thresholds, gate), self._accuracy)
