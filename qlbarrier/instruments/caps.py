@@ -1,11 +1,14 @@
 """Barrier caps and floors."""
 
 from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from qlbarrier.contracts.barriers import CapContract
+from qlbarrier.contracts.compounded import CompoundedContract
 from qlbarrier.errors import Error
 from qlbarrier.instruments.base import BarrierInstrument, result_of
 from qlbarrier.instruments.optionlets import Numbers, Optionlets
@@ -17,14 +20,19 @@ from qlbarrier.instruments.terms import (
     checked_barrier,
     checked_monitoring,
 )
+from qlbarrier.instruments.watching import Watcher
 from qlbarrier.instruments.windows import Windows
 from qlbarrier.market import checks
-from qlbarrier.market.legs import IborLeg, floating_coupons
+from qlbarrier.market.coupons import floating_coupons
+from qlbarrier.market.legs import IborLeg
+from qlbarrier.market.overnight import OvernightLeg
 from qlbarrier.market.snapshot import Market, missing_fixings
-from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.arrays import Array, Ints, Mask
 
 
 class _BarrierCapFloor(Optionlets, BarrierInstrument):
+    _leg: IborLeg | OvernightLeg
+
     def __init__(
         self,
         leg: Sequence[ql.CashFlow],
@@ -36,18 +44,18 @@ class _BarrierCapFloor(Optionlets, BarrierInstrument):
         start: ql.Date | None = None,
         touchDates: Sequence[ql.Date] | None = None,
     ) -> None:
-        self._leg = IborLeg(floating_coupons(leg))
+        coupons = floating_coupons(leg)
+        compounded = isinstance(coupons[0], ql.OvernightIndexedCoupon)
+        self._leg = OvernightLeg(coupons) if compounded else IborLeg(coupons)
         self._strikes = [self._on_index("strike", strike)]
         self._barrier = checked_barrier(barrier)
         self._barrier._levels(len(self._leg))
         checks.instance("window", window, Window, "qb.Window.Fixing, qb.Window.Period or qb.Window.Life")
-        if window is not Window.Fixing:
-            monitoring = checked_monitoring(monitoring)
-        elif monitoring is not None:
-            raise Error(
-                "monitoring is given, but Window.Fixing observes each caplet's own fixing: leave it out"
-            )
-        self._windows = Windows(self._leg, window, monitoring or Monitoring.atFixings(), start, touchDates)
+        self._windows = Windows(
+            self._leg, window, _monitoring(window, monitoring, compounded), start, touchDates
+        )
+        if isinstance(self._leg, IborLeg):
+            self._watcher = Watcher(self._leg, self._windows)
 
     def touchProbabilities(self) -> list[float]:
         """The probability that each caplet is touched, under its payment date's forward measure.
@@ -56,8 +64,8 @@ class _BarrierCapFloor(Optionlets, BarrierInstrument):
         """
         touch = result_of(self).touch
         assert touch is not None
-        paid = len(self._leg) - touch.size
-        return [*self._windows.on_record(self._barrier._levels(len(self._leg)), paid), *touch.tolist()]
+        paid = self._windows.on_record(self._barrier._levels(len(self._leg)), len(self._leg) - touch.size)
+        return [*map(float, paid), *touch.tolist()]
 
     def _weights(self, barrier: BarrierTerms) -> Array:
         """How much of 1 and of each option is paid, over (alive or touched, payoff, coupon)."""
@@ -66,39 +74,69 @@ class _BarrierCapFloor(Optionlets, BarrierInstrument):
         weights[int(not barrier._knock_in), 0] = self._leg.nominal * self._leg.accrual * barrier._rebate
         return weights
 
-    def _contract_with(self, market: Market, barrier: BarrierTerms) -> CapContract:
+    def _contract_with(self, market: Market, barrier: BarrierTerms) -> CapContract | CompoundedContract:
         leg, windows = self._leg, self._windows
         first, levels = leg.first_unpaid(market), barrier._levels(len(leg))
-        past = windows.past(market, levels, first)
-        if_alive, if_touched = self._weights(barrier)[..., first:]
-        fixed = past.fixings.size
-        pays = np.where(past.touched, if_touched, if_alive)[1:, :fixed].any(axis=0)
-        missing = np.append(
-            past.missing, leg.fixing_days[first : first + fixed][np.isnan(past.fixings) & pays]
+        touched, unknown = windows.past(market, levels, first)
+        weights, levels, closes = (
+            self._weights(barrier)[..., first:],
+            levels[:, first:],
+            leg.fixing_days[first:],
         )
-        if missing.size:
-            raise missing_fixings(leg.rate.index, missing, barrier=past.missing.size > 0)
-        return CapContract(
-            nominal=leg.largest_nominal,
-            observation=windows.observation,
-            if_alive=if_alive,
-            if_touched=if_touched,
-            touched=past.touched,
-            watches=lambda: windows.watches(market, levels, first, past),
-            caplets=leg.caplets(market, first, np.where(np.isnan(past.fixings), 0, past.fixings)),
-            sign=self._sign * np.sign(leg.gearing[first:]),
-            strikes=np.array(self._strikes)[:, first:],
-            lower=levels[0, first:],
-            upper=levels[1, first:],
+        self._require_history(market, unknown, closes, touched, weights)
+        # What is on record settles a caplet that has fixed, even where touchDates overrules its fixing.
+        undecided = (closes > market.today) & (closes >= windows.observations.start)
+        lower, upper = np.where(undecided, levels, [[-np.inf], [np.inf]])
+        terms: dict[str, Any] = {
+            "nominal": leg.largest_nominal,
+            "observation": windows.observation,
+            "if_alive": weights[0],
+            "if_touched": weights[1],
+            "touched": touched,
+            "sign": self._sign * np.sign(leg.gearing[first:]),
+            "strikes": np.array(self._strikes)[:, first:],
+            "lower": lower,
+            "upper": upper,
+        }
+        if isinstance(leg, OvernightLeg):
+            return CompoundedContract(caplets=leg.caplets(market, first), watches=tuple, **terms)
+        watches = cache(partial(self._watcher.watches, market, levels, touched))
+        return CapContract(caplets=leg.caplets(market, first), watches=watches, **terms)
+
+    def _require_history(
+        self, market: Market, unknown: Ints, closes: Ints, touched: Mask, weights: Array
+    ) -> None:
+        """Raises unless the barrier's history is known, with the fixings of every option that may pay."""
+        pays_alive, pays_touched = weights[:, 1:].any(axis=1)
+        may_touch = touched | (closes > market.today) | bool(unknown.size)
+        needed = closes[(pays_alive & ~touched) | (pays_touched & may_touch)]
+        if (missing := self._leg.missing(market, np.append(unknown, needed))).size:
+            raise missing_fixings(self._leg.rate.index, missing, barrier=unknown.size > 0)
+
+
+def _monitoring(window: Window, monitoring: Monitoring | None, compounded: bool) -> Monitoring:
+    if window is Window.Fixing:
+        if monitoring is not None:
+            raise Error(
+                "monitoring is given, but Window.Fixing observes each caplet's own fixing: leave it out"
+            )
+        return Monitoring.atFixings()
+    if compounded and (window is Window.Period or not checked_monitoring(monitoring)._is_at_fixings):
+        terms = "window is Window.Period" if window is Window.Period else f"monitoring is {monitoring}"
+        raise Error(
+            f"{terms}, but the barrier of an overnight leg is on each period's compounded rate: "
+            "use Window.Fixing, or Window.Life with Monitoring.atFixings()"
         )
+    return checked_monitoring(monitoring)
 
 
 class BarrierCap(_BarrierCapFloor):
     """A cap on a floating leg whose caplets knock in or out on the index.
 
-    ``strike`` applies to the coupon's rate and the barrier to the index's fixing; each is one number or one
-    per coupon. ``window`` says which observations decide a caplet and ``monitoring`` when they are made.
-    They run from ``start``, and past ones come from the index's fixings unless ``touchDates`` lists the touches.
+    ``strike`` applies to the coupon's rate and the barrier to the index's fixing, or on an overnight leg to
+    each period's compounded rate; each is one number or one per coupon. ``window`` says which observations
+    decide a caplet and ``monitoring`` when they are made. They run from ``start``, and past ones come from
+    the index's fixings unless ``touchDates`` lists the touches.
     """
 
     _sign = 1

@@ -42,17 +42,7 @@ class Observations:
         self.days = monitoring._days(calendar, self.start, end, fixings)
         if with_start:
             self.days = np.union1d(self.days, calendar.adjust(checks.date(self.start)).serialNumber())
-        self._touches = (
-            None if touchDates is None else np.array(checks.serials("touchDates", touchDates), np.int64)
-        )
-        for day in [] if self._touches is None else self._touches:
-            if day < self.start:
-                raise Error(
-                    f"touchDates has {checks.iso(day)}, before the start on {checks.iso(self.start)}: "
-                    "pass start=, the date on which monitoring began"
-                )
-            if day > end or not (self.continuous or day in self.days):
-                raise Error(f"touchDates has {checks.iso(day)}, which is not an observation date: correct it")
+        self._touches = None if touchDates is None else self._checked_touches(touchDates, end)
 
     def touches(self, today: int) -> Ints | None:
         """The days given as touches, or None if the stored fixings are to say."""
@@ -62,3 +52,18 @@ class Observations:
                 f"{checks.iso(today)}: list past touches only"
             )
         return self._touches
+
+    def _checked_touches(self, touchDates: Sequence[ql.Date], end: int) -> Ints:
+        touches = np.unique(np.array(checks.serials("touchDates", touchDates), np.int64))
+        if touches.size and touches[0] < self.start:
+            raise Error(
+                f"touchDates has {checks.iso(touches[0])}, before the start on {checks.iso(self.start)}: "
+                "pass start=, the date on which monitoring began"
+            )
+        if (stray := touches[touches > end] if self.continuous else np.setdiff1d(touches, self.days)).size:
+            nearest = self.days[np.abs(self.days - stray[0]).argsort()[:1]]
+            raise Error(
+                f"touchDates has {checks.iso(stray[0])}, which is not an observation date: correct it"
+                + "".join(f" (the nearest is {checks.iso(day)})" for day in nearest)
+            )
+        return touches

@@ -9,8 +9,10 @@ from qlbarrier.contracts.lookbacks import LookbackContract
 from qlbarrier.errors import Error
 from qlbarrier.instruments.optionlets import Numbers, Optionlets
 from qlbarrier.instruments.terms import Monitoring, Window, checked_monitoring
-from qlbarrier.instruments.windows import Past, Windows
-from qlbarrier.market.legs import IborLeg, floating_coupons
+from qlbarrier.instruments.watching import Watcher
+from qlbarrier.instruments.windows import Windows
+from qlbarrier.market.coupons import floating_coupons
+from qlbarrier.market.legs import IborLeg
 from qlbarrier.market.snapshot import Market, missing_fixings
 
 
@@ -38,22 +40,23 @@ class _Lookback(Optionlets):
         self._windows = Windows(
             self._leg, Window.Life, checked_monitoring(monitoring), start, with_start=True
         )
+        self._watcher = Watcher(self._leg, self._windows)
 
     def _contract(self, market: Market) -> LookbackContract:
         leg, windows, direction = self._leg, self._windows, self._direction
         first = leg.first_unpaid(market)
-        closes = leg.fixing_days[first:]
-        days, fixed = (days[days <= market.today] for days in (windows.observations.days, closes))
-        seen, fixings = windows.history(market, days), windows.history(market, fixed)
-        if (missing := np.append(days[np.isnan(seen)], fixed[np.isnan(fixings)])).size:
+        closes, days = leg.fixing_days[first:], windows.observations.days
+        days = days[days <= market.today]
+        seen = leg.history(market, days)
+        if (missing := leg.missing(market, np.append(days[np.isnan(seen)], closes))).size:
             raise missing_fixings(leg.rate.index, missing, barrier=False)
         extremes = direction * np.maximum.accumulate(np.append(-np.inf, direction * seen))
-        never = np.array([[-np.inf], [np.inf]]).repeat(len(leg), axis=1)
-        watches = windows.watches(market, never, first, Past(np.zeros(closes.size, bool), fixings, missing))
+        never = np.array([[-np.inf], [np.inf]]).repeat(closes.size, axis=1)
+        watches = self._watcher.watches(market, never, np.zeros(closes.size, bool))
         return LookbackContract(
             nominal=leg.largest_nominal,
             observation=windows.observation,
-            caplets=leg.caplets(market, first, fixings),
+            caplets=leg.caplets(market, first),
             weight=leg.weight[first:],
             direction=direction,
             strike=self._strikes[0][first:] if self._strikes else None,

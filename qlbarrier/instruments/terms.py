@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from qlbarrier.errors import Error
 from qlbarrier.market import checks
+from qlbarrier.market.calendars import business_days
 from qlbarrier.numerics.arrays import Array, Ints
 
 MAX_OBSERVATIONS = 40_000
@@ -20,6 +21,8 @@ _SINGLE = {
     ql.Barrier.UpOut: "UpOut",
 }
 _DOUBLE = {ql.DoubleBarrier.KnockIn: "KnockIn", ql.DoubleBarrier.KnockOut: "KnockOut"}
+_DAYS_IN = {ql.Days: 1, ql.Weeks: 7}
+_MONTHS_IN = {ql.Months: 1, ql.Years: 12}
 
 
 class BarrierTerms:
@@ -113,8 +116,9 @@ class Monitoring:
     @classmethod
     def every(cls, period: ql.Period) -> "Monitoring":
         """On the start date and each whole number of periods after it, rolled to the following fixing day."""
-        if checks.instance("period", period, ql.Period, "a ql.Period, such as ql.Period('1M')").length() <= 0:
-            raise Error(f"period is {period}: pass a positive one, such as ql.Period('1M')")
+        checks.instance("period", period, ql.Period, "a ql.Period, such as ql.Period('1M')")
+        if period.length() <= 0 or period.units() not in _DAYS_IN | _MONTHS_IN:
+            raise Error("period is not a positive number of days or more: pass one such as ql.Period('1M')")
         return cls("every", period)
 
     @classmethod
@@ -140,58 +144,60 @@ class Monitoring:
     def _is_continuous(self) -> bool:
         return self._kind == "continuous"
 
+    @property
+    def _is_at_fixings(self) -> bool:
+        return self._kind == "atFixings"
+
     def _days(self, calendar: ql.Calendar, start: int, end: int, fixings: Ints | None) -> Ints:
         """The observation days from ``start`` to ``end``: every fixing day, if monitoring is continuous."""
         if self._kind == "on":
             self._check_given(calendar, start, end)
             return self._given
-        if self._kind == "atFixings":
+        if self._is_at_fixings:
             if fixings is None:
                 raise Error(
                     "monitoring is atFixings(), which needs a cap's leg: list the dates with on(dates)"
                 )
             return fixings[(fixings >= start) & (fixings <= end)]
         if self._period is not None:
-            return self._stepped(self._period, calendar, start, end)
-        if (end - start) * 5 / 7 > MAX_OBSERVATIONS:
-            raise Error(
-                f"monitoring has over {MAX_OBSERVATIONS:,} observations: shorten the trade or observe less"
-            )
-        days = calendar.businessDayList(checks.date(start), checks.date(end)) if start <= end else []
-        return np.array([day.serialNumber() for day in days], dtype=np.int64)
+            return _stepped(self._period, calendar, start, end)
+        return _within_limit(business_days(calendar, start, end))
 
     def _check_given(self, calendar: ql.Calendar, start: int, end: int) -> None:
+        given = self._given
+        closed = np.array([calendar.isHoliday(checks.date(day)) for day in given])
         for problem, days in (
-            (f"before the start, {checks.iso(start)}", self._given[self._given < start]),
-            (f"after the expiry or last fixing, {checks.iso(end)}", self._given[self._given > end]),
-            (
-                f"that are not fixing days of {calendar.name()}",
-                [d for d in self._given if calendar.isHoliday(checks.date(d))],
-            ),
+            (f"before the start, {checks.iso(start)}", given[given < start]),
+            (f"after the expiry or last fixing, {checks.iso(end)}", given[given > end]),
+            (f"that are not fixing days of {calendar.name()}", given[closed]),
         ):
-            if len(days):
-                raise Error(
-                    f"monitoring has observation dates {problem} (move or remove them): {', '.join(map(checks.iso, days))}"
-                )
+            if days.size:
+                listed = ", ".join(map(checks.iso, days))
+                raise Error(f"monitoring has observation dates {problem} (move or remove them): {listed}")
 
-    @staticmethod
-    def _stepped(period: ql.Period, calendar: ql.Calendar, start: int, end: int) -> Ints:
-        days: list[int] = []
-        shortest = period.length() * {ql.Days: 1, ql.Weeks: 7, ql.Months: 28, ql.Years: 365}.get(
-            period.units(), 0
+
+def _stepped(period: ql.Period, calendar: ql.Calendar, start: int, end: int) -> Ints:
+    length, unit = period.length(), period.units()
+    if unit in _DAYS_IN:
+        days = np.arange(start, end + 1, length * _DAYS_IN[unit])
+    else:
+        first, last, months = checks.date(start), checks.date(end), length * _MONTHS_IN[unit]
+        span = 12 * (last.year() - first.year()) + last.month() - first.month()
+        days = np.array(
+            [(first + ql.Period(n, ql.Months)).serialNumber() for n in range(0, span + 1, months)]
         )
-        if not shortest or (end - start) / shortest > MAX_OBSERVATIONS:
-            raise Error(
-                f"monitoring every {period} has over {MAX_OBSERVATIONS:,} observations: lengthen the period"
-            )
-        for step in range((end - start) // shortest + 1):
-            day = calendar.adjust(
-                checks.date(start) + ql.Period(step * period.length(), period.units()), ql.Following
-            )
-            if day.serialNumber() > end:
-                break
-            days.append(day.serialNumber())
-        return np.unique(np.array(days, dtype=np.int64))
+    fixing_days = business_days(calendar, start, end)
+    following = np.unique(fixing_days.searchsorted(days))
+    return _within_limit(fixing_days[following[following < fixing_days.size]])
+
+
+def _within_limit(days: Ints) -> Ints:
+    if days.size > MAX_OBSERVATIONS:
+        raise Error(
+            f"monitoring has {days.size:,} observations, past the limit of {MAX_OBSERVATIONS:,}: "
+            "shorten the trade or observe less often"
+        )
+    return days
 
 
 def checked_monitoring(monitoring: Any) -> Monitoring:

@@ -1,6 +1,6 @@
 """Checks on the arguments that users pass, with errors that name the field and the fix."""
 
-import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -15,7 +15,9 @@ T = TypeVar("T")
 
 
 def described(value: object) -> str:
-    return repr(value) if value is None or isinstance(value, str | Real) else f"a {type(value).__name__}"
+    if isinstance(value, str):
+        return repr(value)
+    return str(value) if value is None or isinstance(value, Real) else f"a {type(value).__name__}"
 
 
 def instance(field: str, value: Any, kind: type[T], wanted: str) -> T:
@@ -25,7 +27,7 @@ def instance(field: str, value: Any, kind: type[T], wanted: str) -> T:
 
 
 def number(field: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
         raise Error(f"{field} is {described(value)}: pass a finite number")
     return float(value)
 
@@ -55,7 +57,7 @@ def numbers(field: str, value: Any) -> Array:
 def per_coupon(field: str, values: Array, count: int) -> Array:
     if values.size not in (1, count):
         raise Error(f"{field} has {values.size} values for {count} coupons: pass one, or one per coupon")
-    return np.broadcast_to(values, count)
+    return values if values.size == count else values.repeat(count)
 
 
 def serial(field: str, value: Any) -> int:

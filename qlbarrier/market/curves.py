@@ -1,8 +1,10 @@
 """A QuantLib yield curve, read as arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
+from operator import eq
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
@@ -30,28 +32,42 @@ class CurveReader:
     def __init__(self, handle: ql.YieldTermStructureHandle, name: str) -> None:
         self.name, self._handle = name, handle
         if not handle:
-            raise Error(f"{name} is an empty handle: link it to a curve")
-        self.reference: int = handle.referenceDate().serialNumber()
-        self.day_counter = handle.dayCounter()
+            raise Error(f"{name} is an empty handle: link it to a curve, or pass a handle that has one")
+        try:
+            self.reference: int = handle.referenceDate().serialNumber()
+            self.day_counter = handle.dayCounter()
+            self._basis: str = self.day_counter.name()
+        except RuntimeError as error:
+            raise Error(self._unreadable(error)) from None
+        self._times: dict[int, float] = {}
         self._discounts: dict[float, float] = {}
 
+    def times(self, days: Ints) -> Array:
+        if per_year := _DAYS_A_YEAR.get(self._basis):
+            return (days - self.reference) / per_year
+        return _looked_up(self._times, days, self._read_times)
+
     def discounts(self, times: Array) -> Array:
-        wanted = times.ravel().tolist()
-        known = self._discounts
-        if new := list(set(wanted).difference(known)):
-            known.update(zip(new, self._read(new), strict=True))
-        return np.fromiter(map(known.__getitem__, wanted), float, len(wanted)).reshape(times.shape)
+        return _looked_up(self._discounts, times, self._read_discounts)
 
     def unchanged(self) -> bool:
-        now = CurveReader(self._handle, self.name)
-        if (now.reference, now.day_counter.name()) != (self.reference, self.day_counter.name()):
-            return False
-        return not self._discounts or now._read(list(self._discounts)) == list(self._discounts.values())
+        """Raises a RuntimeError if the curve can no longer be read."""
+        return (
+            self._handle.referenceDate().serialNumber() == self.reference
+            and self._handle.dayCounter().name() == self._basis
+            and all(map(eq, self._stream(self._discounts), self._discounts.values()))
+        )
 
-    def _read(self, times: list[float]) -> list[float]:
+    def _read_times(self, days: list[int]) -> list[float]:
+        return list(map(self.day_counter.yearFraction, repeat(date(self.reference)), map(ql.Date, days)))
+
+    def _stream(self, times: Iterable[float]) -> Iterator[float]:
+        # Handing SWIG the raw pointer spares it a look-up per overload, over half the cost of a read.
+        return map(ql.YieldTermStructureHandle.discount, repeat(self._handle.this), times)
+
+    def _read_discounts(self, times: list[float]) -> list[float]:
         try:
-            # Handing SWIG the raw pointer spares it a look-up per overload, over half the cost of a read.
-            values = list(map(ql.YieldTermStructureHandle.discount, repeat(self._handle.this), times))
+            values = list(self._stream(times))
         except RuntimeError as error:
             raise Error(self._failure(times, error)) from None
         if not (min(values) > 0 and sum(values) < np.inf):
@@ -63,15 +79,29 @@ class CurveReader:
     def _failure(self, times: list[float], error: RuntimeError) -> str:
         if "past max curve" in str(error):
             return (
-                f"{self.name} ends on {self._handle.maxDate().ISO()}, {self._handle.maxTime():.3f} years out, "
-                f"but the trade needs {max(times):.3f}: add later pillars or call enableExtrapolation() on it"
+                f"{self.name} ends on {self._handle.maxDate().ISO()}, {self._handle.maxTime():.3f} years "
+                f"out, but the trade needs {max(times):.3f}: add later pillars or call "
+                "enableExtrapolation() on it"
             )
         if min(times) < 0:
             return (
                 f"{self.name} starts on {date(self.reference).ISO()}, after a date that the trade needs: "
                 "build it with the evaluation date as its reference date"
             )
+        return self._unreadable(error)
+
+    def _unreadable(self, error: RuntimeError) -> str:
         return f"QuantLib cannot read {self.name} ({error}): check its quotes"
+
+
+def _looked_up(
+    known: dict[Any, float], keys: Array | Ints, read: Callable[[list[Any]], list[float]]
+) -> Array:
+    """The value of each key, reading and remembering those that are not yet ``known``."""
+    wanted = keys.ravel().tolist()
+    if new := list(set(wanted).difference(known)):
+        known.update(zip(new, read(new), strict=True))
+    return np.fromiter(map(known.__getitem__, wanted), float, len(wanted)).reshape(keys.shape)
 
 
 @dataclass(frozen=True)
@@ -82,7 +112,7 @@ class Curve:
     shift: Shift | None = None
 
     def times(self, days: Ints) -> Array:
-        return year_fractions(self.reader.day_counter, self.reader.reference, days)
+        return self.reader.times(days)
 
     def discount(self, times: Array) -> Array:
         discounts = self.reader.discounts(times)

@@ -8,6 +8,7 @@ import QuantLib as ql
 
 from qlbarrier.contracts.flows import Rates
 from qlbarrier.errors import Error
+from qlbarrier.market.calendars import value_and_maturity
 from qlbarrier.market.checks import date
 from qlbarrier.market.curves import Curve, year_fractions
 from qlbarrier.market.snapshot import Market
@@ -26,17 +27,6 @@ class Periods:
     def take(self, which: Ints | Mask | slice) -> "Periods":
         return Periods(self.day[which], self.start[which], self.end[which], self.tau[which])
 
-    def overlaid(self, other: "Periods") -> "Periods":
-        """These periods and the other ones in order of day, with the other's where both have a day."""
-        first = np.unique(np.concatenate((other.day, self.day)), return_index=True)[1]
-        pairs = (
-            (other.day, self.day),
-            (other.start, self.start),
-            (other.end, self.end),
-            (other.tau, self.tau),
-        )
-        return Periods(*(np.concatenate(pair)[first] for pair in pairs))
-
 
 class IborRate:
     """An Ibor index, and today's forecasts of its fixings."""
@@ -44,16 +34,14 @@ class IborRate:
     def __init__(self, index: ql.IborIndex) -> None:
         self.index, self.calendar = index, index.fixingCalendar()
         self._handle, self._name = index.forwardingTermStructure(), f"the forecast curve of {index.name()}"
+        self._latest: Periods | None = None
 
     def curve(self, market: Market) -> Curve:
         return market.curve(self._handle, self._name)
 
     def periods(self, days: Ints) -> Periods:
-        """The index's own periods. This walks QuantLib's calendars, so do it once for each instrument."""
-        starts = [self.index.valueDate(date(day)) for day in days]
-        start = np.array([day.serialNumber() for day in starts], dtype=np.int64)
-        end = np.array([self.index.maturityDate(day).serialNumber() for day in starts], dtype=np.int64)
-        return self.spanning(days, start, end)
+        """The index's own periods."""
+        return self.spanning(days, *value_and_maturity(self.index, days))
 
     def spanning(self, days: Ints, start: Ints, end: Ints) -> Periods:
         return Periods(days, start, end, year_fractions(self.index.dayCounter(), start, end))
@@ -66,18 +54,29 @@ class IborRate:
 
     def continuous(self, market: Market, later: Periods) -> Callable[[Array], Rates]:
         """The rate at any time, whose dates and τ are linear between today's fixing and ``later`` ones."""
-        today = self.periods(np.array([self.calendar.adjust(date(market.today)).serialNumber()]))
-        wait = today.day - market.today  # on a holiday, the next fixing's period is moved back to today
-        knots = Periods(today.day - wait, today.start - wait, today.end - wait, today.tau).overlaid(later)
-        days, curve = np.array([knots.day, knots.start, knots.end]), self.curve(market)
+        periods = [later]
+        if not later.day.size or later.day[0] != market.today:
+            periods.insert(0, self._period_from(market.today))
+        day, start, end, tau = map(
+            np.concatenate, zip(*(vars(part).values() for part in periods), strict=True)
+        )
+        days, curve = np.array([day, start, end]), self.curve(market)
         time, *model_times = _times(market, days)
-        columns = (*model_times, knots.tau, *curve.times(days[1:]))
+        columns = (*model_times, tau, *curve.times(days[1:]))
 
         def observe(times: Array) -> Rates:
             start, end, tau, *span = (np.interp(times, time, column) for column in columns)
             return Rates(times, start, end, tau, curve.growth(*span))
 
         return observe
+
+    def _period_from(self, today: int) -> Periods:
+        """The period of today's fixing. On a holiday it is the next fixing's, moved back to today."""
+        if self._latest is None or self._latest.day[0] != today:
+            period = self.periods(np.array([self.calendar.adjust(date(today)).serialNumber()]))
+            wait = period.day - today
+            self._latest = Periods(period.day - wait, period.start - wait, period.end - wait, period.tau)
+        return self._latest
 
 
 def _times(market: Market, days: Ints) -> Array:

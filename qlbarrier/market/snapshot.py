@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from qlbarrier.errors import Error
 from qlbarrier.market.checks import date, iso
 from qlbarrier.market.curves import Curve, CurveReader, Shift
 from qlbarrier.numerics.arrays import Array, Ints
+
+_FIXING_RANGE = (-0.5, 1.0)  # beyond these a fixing was all but surely stored in percent
 
 T = TypeVar("T")
 
@@ -63,7 +66,9 @@ class Market:
 
     def fixings(self, index: ql.Index, days: Ints) -> Array:
         """The stored fixings on these days: NaN where there is none."""
-        return np.array(self.recorded(lambda: stored_fixings(index, days)), dtype=float)
+        if not days.size:
+            return np.empty(0)
+        return np.array(self.recorded(partial(_stored, index, list(map(date, days)))), dtype=float)
 
     def is_paid(self, flow: ql.CashFlow, day: int) -> bool:
         """Whether a flow due on ``day`` has gone, which on the day itself is one of QuantLib's settings."""
@@ -81,11 +86,16 @@ class Market:
             return False
 
 
-def stored_fixings(index: ql.Index, days: Ints) -> list[float | None]:
-    stored = [index.pastFixing(day) if index.hasHistoricalFixing(day) else None for day in map(date, days)]
+def stored_fixings(index: ql.Index, days: Ints) -> Array:
+    """The fixings on these days, outside any price: NaN where there is none."""
+    return np.array(_stored(index, list(map(date, days))), dtype=float)
+
+
+def _stored(index: ql.Index, days: list[ql.Date]) -> list[float | None]:
+    stored = [index.pastFixing(day) if index.hasHistoricalFixing(day) else None for day in days]
     for day, value in zip(days, stored, strict=True):
-        if value is not None and not -1 < value < 1e3:
-            raise Error(f"the fixing of {index.name()} on {iso(day)} is {value}: store a rate, such as 0.025")
+        if value is not None and not _FIXING_RANGE[0] <= value <= _FIXING_RANGE[1]:
+            raise Error(f"the fixing of {index.name()} on {day.ISO()} is {value}: store 2.5% as 0.025")
     return stored
 
 
@@ -100,5 +110,6 @@ def missing_fixings(index: ql.Index, days: Ints, *, barrier: bool) -> Error:
 def _disagreement(today: int, reader: CurveReader) -> str:
     return (
         f"the evaluation date is {iso(today)} but the reference date of {reader.name} is "
-        f"{iso(reader.reference)}: set ql.Settings.instance().evaluationDate, or rebuild the curve on that date"
+        f"{iso(reader.reference)}: set ql.Settings.instance().evaluationDate, or rebuild the curve on "
+        "that date"
     )

@@ -1,0 +1,63 @@
+"""What is still to be observed of an Ibor index, as the watches that engines solve."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qlbarrier.contracts.watches import ContinuousWatch, DiscreteWatch, Watch
+from qlbarrier.instruments.terms import Window
+from qlbarrier.instruments.windows import Windows
+from qlbarrier.market.indexes import Periods
+from qlbarrier.market.legs import IborLeg
+from qlbarrier.market.snapshot import Market
+from qlbarrier.numerics.arrays import Array, Ints, Mask
+
+
+class Watcher:
+    def __init__(self, leg: IborLeg, windows: Windows) -> None:
+        self._leg, self._windows = leg, windows
+
+    def watches(self, market: Market, levels: Array, touched: Mask) -> list[Watch]:
+        """``levels`` and ``touched`` run over the unpaid caplets. Those of a Life window share one watch."""
+        windows = self._windows
+        opens, closes = windows.opens[-touched.size :], windows.closes[-touched.size :]
+        live = (~touched & (closes > market.today) & (opens <= closes)).nonzero()[0]
+        if not live.size:
+            return []
+        groups = [live] if windows.kind is Window.Life else list(live[:, None])
+        build = self._continuous if windows.observations.continuous else self._discrete
+        return build(market, levels, groups, opens, closes)
+
+    def _continuous(
+        self, market: Market, levels: Array, groups: list[Ints], opens: Ints, closes: Ints
+    ) -> list[Watch]:
+        periods = self._leg.periods(market)
+        observe = self._leg.rate.continuous(market, periods.take(periods.day >= market.today))
+        begins, ends = market.times(np.maximum(np.array([opens, closes]), market.today))
+        lower, upper = levels
+        return [
+            ContinuousWatch(
+                claims, lower[claims], upper[claims], np.append(begins[claims[0]], ends[claims]), observe
+            )
+            for claims in groups
+        ]
+
+    def _discrete(
+        self, market: Market, levels: Array, groups: list[Ints], opens: Ints, closes: Ints
+    ) -> list[Watch]:
+        periods = self._periods.take(slice(self._periods.day.searchsorted(market.today, "right"), None))
+        if not periods.day.size:
+            return []
+        observed, (lower, upper) = self._leg.rate.rates(market, periods), levels
+        firsts, stops = periods.day.searchsorted(opens), periods.day.searchsorted(closes, "right")
+        watches: list[Watch] = []
+        for claims in groups:
+            within = slice(firsts[claims[0]], stops[claims[-1]])
+            if within.stop > within.start:
+                owners = claims[closes[claims].searchsorted(periods.day[within])]
+                watches.append(DiscreteWatch(claims, lower[owners], upper[owners], observed.take(within)))
+        return watches
+
+    @cached_property
+    def _periods(self) -> Periods:
+        return self._leg.observed(self._windows.observations.days)

@@ -1,0 +1,62 @@
+"""QuantLib's date arithmetic, over arrays of serial numbers."""
+
+from functools import lru_cache
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.errors import Error
+from qlbarrier.market.checks import date, iso
+from qlbarrier.numerics.arrays import Ints
+
+_REMEMBERED = 16  # indexes, at under a megabyte each
+
+
+def business_days(calendar: ql.Calendar, first: int, last: int) -> Ints:
+    """Those from ``first`` to ``last``, both included."""
+    is_open = np.ones(last + 1 - first, bool)
+    # Each date costs a call through SWIG, and there are fewer holidays than business days.
+    is_open[[day.serialNumber() - first for day in calendar.holidayList(date(first), date(last), True)]] = (
+        False
+    )
+    return first + is_open.nonzero()[0]
+
+
+def value_and_maturity(index: ql.IborIndex, days: Ints) -> Ints:
+    """The first and last day of the period that is fixed on each day.
+
+    Walking the calendar costs as much as a price, so trades on the same conventions share what is found.
+    """
+    conventions = _conventions(index)
+    table = _table(conventions) if conventions else _table.__wrapped__(())
+    for day in days[table[0, days] == 0].tolist():
+        try:
+            start = index.valueDate(date(day))
+            table[::-1, day] = index.maturityDate(start).serialNumber(), start.serialNumber()
+        except RuntimeError as error:
+            raise Error(f"{index.name()} cannot fix on {iso(day)} ({error}): correct the date") from None
+    return table[:, days].astype(np.int64)
+
+
+def _conventions(index: ql.IborIndex) -> tuple[object, ...] | None:
+    """All that the index's dates depend on, or None if that includes a calendar that cannot be inspected."""
+    calendar = index.fixingCalendar()
+    if calendar.name().startswith("Join") or "Libor" in index.name():
+        return None
+    return (
+        index.name(),
+        str(index.tenor()),
+        index.fixingDays(),
+        index.businessDayConvention(),
+        index.endOfMonth(),
+        calendar.name(),
+        tuple(map(calendar.isWeekend, range(ql.Sunday, ql.Saturday + 1))),
+        tuple(day.serialNumber() for day in calendar.addedHolidays()),
+        tuple(day.serialNumber() for day in calendar.removedHolidays()),
+    )
+
+
+@lru_cache(_REMEMBERED)
+def _table(conventions: tuple[object, ...]) -> np.typing.NDArray[np.int32]:
+    """Both dates for every fixing day that QuantLib allows: 0 until they are needed."""
+    return np.zeros((2, ql.Date.maxDate().serialNumber() + 1), np.int32)
