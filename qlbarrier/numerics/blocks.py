@@ -40,7 +40,7 @@ class Frame(NamedTuple):
     def of(cls, state: ScalarState, time: Array, bounds: Array, steps: Array, dates: slice) -> "Frame":
         """Takes ``dates`` from arrays in the state's own coordinate, where ``steps`` arrive at ``time``."""
         around = slice(dates.start, dates.stop + 1)
-        # The floor keeps a long step's decay from underflowing: by then it is far too wide to be the shortest.
+        # The floor keeps a long step's decay from underflowing: by then it is too wide to be the shortest.
         scale = np.exp(np.maximum(state.reversion * (time[dates.start] - time[around]), -300))
         steps, time = steps[around] / scale, time[dates]
         scale, loading = scale[: time.size], state.loading(time[-1] - time)
@@ -144,7 +144,7 @@ class Block:
         return np.exp(-self.frame.loading[date] * (points + self.frame.shift[date] / 2))
 
     def _kernels(self) -> tuple[Array, list[int], list[int]]:
-        """Every step's Gaussian in one Toeplitz matrix, the row where each starts, and how far each reaches."""
+        """Every step's Gaussian in one Toeplitz matrix, the row where each starts, and its reach."""
         reaches = (self.widths * self.resolution.deviations).astype(np.int64)
         sizes = 2 * reaches + _ROW  # each is led by the zeros that a row needs
         starts = sizes.cumsum() - sizes

@@ -13,6 +13,7 @@ from qlbarrier.numerics.panels import DEVIATIONS, OUTWARD, PLACES, Corridor, Pan
 
 _MAX_PANELS = 5_000
 _MAX_ROUNDS = 60
+_NOISE = 1e-13  # in a threshold, from rounding
 _CELLS = np.diff(PLACES)
 _GRADES = np.arange(1, 9)[:, None]
 _EXTINCT = 24.0  # minus the log of a probability of survival that counts as none
@@ -26,21 +27,29 @@ def plan(corridor: Corridor, claims: Claims, accuracy: float, kinks: Array | Non
     knots, kinks = corridor.knots, np.empty(0) if kinks is None else kinks
     known = np.concatenate((claims.state.steps, kinks))
     edges = np.union1d(knots, known[(known > knots[0]) & (known < knots[-1])])
-    samples, end = corridor.sampled(edges[:-1], edges[1:]), np.inf
+    samples, end, guesses = corridor.sampled(edges[:-1], edges[1:]), np.inf, np.empty(0)
     for remaining in reversed(range(_MAX_ROUNDS)):
         survey = _Survey(corridor, claims, edges, samples, accuracy, end)
         found, end = survey.kinks(), survey.end
-        kinks, cuts = np.concatenate((kinks, found)), survey.cuts(found)
+        cuts = survey.cuts(found)
         if not (cuts.size and remaining):
             break
-        before, edges = edges, np.union1d(edges, cuts)
+        # A kink found right beside the last round's guess at it replaces that guess, once.
+        beside = np.abs(guesses[:, None] - found) < 0.03 * survey.length[survey.is_rough]
+        stale, guesses = guesses[beside.any(axis=1)], found[~beside.any(axis=0)]
+        kinks = np.concatenate((_without(kinks, stale), found))
+        before, edges = edges, np.union1d(_without(edges, _without(stale, knots)), cuts)
         if edges.size > _MAX_PANELS:
             raise TooLarge("its barrier is too rough a function of time beside the volatility")
         parent = before.searchsorted(edges[:-1], "right") - 1
-        samples, new = samples[:, parent], np.bincount(parent)[parent] > 1
+        samples, new = samples[:, parent], (edges[:-1] != before[parent]) | (edges[1:] != before[parent + 1])
         samples[:, new] = corridor.sampled(edges[:-1][new], edges[1:][new])
     start, stop = edges[:-1][survey.wanted], edges[1:][survey.wanted]
     return Panels(start, stop, samples[:, survey.wanted], corridor.last_jump(start), end, kinks)
+
+
+def _without(values: Array, others: Array) -> Array:
+    return values[(values[:, None] != others).all(axis=1)]
 
 
 def resampled(panels: Panels, corridor: Corridor, claims: Claims) -> Panels | None:
@@ -94,7 +103,7 @@ class _Survey:
         spread = np.sqrt(self.diffusion * self.length) / self.deviation[:, -1]
         error = misfit(self.level)
         self.roughness = (
-            error * (error > 1e-13) * self.exposure * (np.minimum(spread, 1) / self.deviation[:, -1])
+            error * (error > _NOISE) * self.exposure * (np.minimum(spread, 1) / self.deviation[:, -1])
         )
         self.is_rough = self.roughness.max(axis=0) > accuracy
 
@@ -105,7 +114,7 @@ class _Survey:
             return np.empty(0)
         slopes = self.slopes[self.roughness[:, panel].argmax(axis=0), panel]
         cell = np.abs(slopes[:, 2:] - slopes[:, :-2]).argmax(axis=1) + 1
-        before, within, after = slopes[np.arange(cell.size), cell + [[-1], [0], [1]]]
+        before, within, after = slopes[np.arange(cell.size), cell + np.arange(-1, 2)[:, None]]
         # A bend at a cell's edge shows in its neighbour as well, and both give the same place.
         fraction = np.minimum(
             np.maximum((after - within) / np.where(after == before, 1, after - before), 0), 1
@@ -172,7 +181,7 @@ class _Survey:
         opening = (
             float(self.level[:, 0, 0].min()) ** 2 / self.diffusion[0] if self.start[0] == 0 else self.start[0]
         )
-        if not self.is_swift and not self.corridor.jumps[1:].any():
+        if not (self.is_swift or self.start[0] or self.corridor.jumps[1:].any()):
             return np.zeros(1), np.array([opening / 40]), np.array([3.0])
         before = np.maximum(np.arange(self.start.size) - 1, 0)
         jumps = self.corridor.last_jump(self.start) == self.start
@@ -180,7 +189,8 @@ class _Survey:
         old, new = self.speed[:, before, -1], self.speed[..., 0]
         old[:, 0] = 0
         layer = self.diffusion / np.maximum(np.maximum(old**2, new**2), 1e-100)
-        turns = (density * layer * np.abs(new - old) > self.accuracy) | (jumps & (density > 0))
+        turn = np.abs(new - old) - _NOISE / _CELLS[0] / np.minimum(self.length, self.length[before])
+        turns = (density * layer * turn > self.accuracy) | (jumps & (density > 0))
         turns[:, 0] &= self.start[0] > 0
         # A threshold that jumps outward is met again once paths have diffused across the gap.
         gap = np.maximum(self.level[..., 0] - self.level[:, before, -1], 0) * (
@@ -193,11 +203,14 @@ class _Survey:
         mass = density * gap**2 / np.minimum(self.deviation[:, 0], np.sqrt(layer * self.diffusion))
         recedes = mass > self.accuracy
         start = np.broadcast_to(self.start, gap.shape)
-        return (
-            np.concatenate(([0], start[recedes], start[turns])),
-            np.concatenate(([opening / 40], (gap**2 / self.diffusion)[recedes] / 12, 4 * layer[turns])),
-            np.repeat([3.0, 1.5], [1 + recedes.sum(), turns.sum()]),
+        time = (np.zeros(1), self.start[jumps], start[recedes], start[turns])
+        duration = (
+            [opening / 40],
+            self.length[jumps],
+            (gap**2 / self.diffusion)[recedes] / 12,
+            4 * layer[turns],
         )
+        return np.concatenate(time), np.concatenate(duration), np.repeat([3, 3, 3, 1.5], list(map(len, time)))
 
     def _graded(self) -> tuple[Array, Array]:
         """Cuts that close in on each event, and the panels that they fall in."""
