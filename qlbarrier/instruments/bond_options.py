@@ -7,11 +7,13 @@ import QuantLib as ql
 
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.errors import Error
+from qlbarrier.instruments.option_check import Reconciliation, reconcile_bond_option
 from qlbarrier.instruments.options import BarrierOption, european_expiry
 from qlbarrier.instruments.terms import BarrierTerms, Monitoring
 from qlbarrier.market import checks
 from qlbarrier.market.bonds import CleanPrice
 from qlbarrier.market.snapshot import Market
+from qlbarrier.models.markov import Factors
 
 
 class BarrierBondOption(BarrierOption):
@@ -38,7 +40,7 @@ class BarrierBondOption(BarrierOption):
     ) -> None:
         if isinstance(type, bool) or not isinstance(type, int) or type not in (ql.Option.Call, ql.Option.Put):
             raise Error(f"type is {checks.described(type)}: pass ql.Option.Call or ql.Option.Put")
-        self._sign, self._strike = 1 if type == ql.Option.Call else -1, checks.number("strike", strike)
+        self._type, self._strike = type, checks.number("strike", strike)
         if self._strike <= 0:
             raise Error(f"strike is {strike}: pass a positive clean price per 100, such as 98.5")
         day = (european_expiry if isinstance(expiry, ql.Exercise) else checks.serial)("expiry", expiry)
@@ -51,4 +53,10 @@ class BarrierBondOption(BarrierOption):
         self._price.check_window(first, self._expiry, continuous=observations.continuous)
         price = self._price.on(market, np.array([self._expiry]))
         flows = Flows.joined([price.numerator, price.denominator.scaled(-self._strike)])
-        return flows.scaled(self._sign * self._nominal / 100)
+        return flows.scaled(self._nominal / (100 if self._type == ql.Option.Call else -100))
+
+    def _reconcile(
+        self, curve: ql.YieldTermStructureHandle, market: Market, factors: Factors
+    ) -> Reconciliation:
+        terms = (self._type, self._strike, self._expiry, self._price.bond)
+        return reconcile_bond_option(*terms, self._underlying(market), curve, market, factors)

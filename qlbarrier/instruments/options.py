@@ -10,13 +10,17 @@ import QuantLib as ql
 from qlbarrier.contracts.barriers import Observation, OptionContract
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.contracts.watches import ContinuousWatch, DiscreteWatch, Watch
+from qlbarrier.engines.european import european_value
 from qlbarrier.errors import Error
 from qlbarrier.instruments.base import BarrierInstrument, result_of
+from qlbarrier.instruments.crosscheck import CrossCheck
 from qlbarrier.instruments.history import Observations
+from qlbarrier.instruments.option_check import Reconciliation
 from qlbarrier.instruments.terms import BarrierTerms, Monitoring, checked_barrier, checked_monitoring
 from qlbarrier.market import checks
 from qlbarrier.market.observables import Observable
 from qlbarrier.market.snapshot import Market, evaluation_day, missing_fixings, stored_fixings
+from qlbarrier.models.markov import Factors
 from qlbarrier.numerics.arrays import Array, Ints, Mask
 
 
@@ -40,7 +44,7 @@ class BarrierOption(BarrierInstrument):
         )
 
     def isExpired(self) -> bool:
-        """As for QuantLib's options, the expiry date counts as past unless includeReferenceDateEvents is set."""
+        """As in QuantLib, the expiry date counts as past unless includeReferenceDateEvents is set."""
         today = evaluation_day()
         return today > self._expiry or (
             today == self._expiry and not ql.Settings.instance().includeReferenceDateEvents
@@ -60,6 +64,29 @@ class BarrierOption(BarrierInstrument):
             return float(given is not None and given.size > 0)
         fixings = np.array(stored_fixings(index, self._observations.days), dtype=float)
         return float(_touches(self._barrier, fixings).any())
+
+    def crossCheck(self) -> CrossCheck:
+        """Reconciles the trade with QuantLib's vanilla option on the same underlying. Print the result."""
+        npv = result_of(self).npv
+        if self.isExpired():
+            return CrossCheck(0.0, 0.0, 0.0, 0.0, {}, npv, {"npv": "expired"})
+        engine, market, dynamics = self._live()
+        contract, factors = self._contract_with(market, self._barrier), dynamics
+        assert isinstance(factors, Factors)  # no engine prices an option under any other model
+        try:
+            quantlib, gaps, notes = self._reconcile(engine._model.termStructure(), market, factors)
+        except RuntimeError as error:
+            raise Error(
+                f"QuantLib cannot price the vanilla ({error}): check the strike and the model"
+            ) from None
+        vanilla = european_value(factors, contract.time, contract.underlying)
+        return CrossCheck(*self._in_and_out(engine, market, factors), vanilla, quantlib, gaps, npv, notes)
+
+    @abstractmethod
+    def _reconcile(
+        self, curve: ql.YieldTermStructureHandle, market: Market, factors: Factors
+    ) -> Reconciliation:
+        """QuantLib's price of the vanilla, and how ours comes to differ."""
 
     @abstractmethod
     def _underlying(self, market: Market) -> Flows:
@@ -97,7 +124,7 @@ class BarrierOption(BarrierInstrument):
         values = self._history(market, days)
         touches = days[_touches(barrier, values)]
         first = int(touches[0]) if touches.size else None
-        # A touch makes gaps in the history harmless, unless one of them could have paid today's rebate already.
+        # A touch makes gaps in the history harmless, unless today's rebate may have been paid in one.
         settled = first is not None and (first < today or barrier._knock_in or not barrier._rebate)
         if not settled and (missing := days[np.isnan(values)]).size:
             if self._observable.index is not None:
@@ -109,7 +136,7 @@ class BarrierOption(BarrierInstrument):
         return first
 
     def _history(self, market: Market, days: Ints) -> Array:
-        """The observed value on days up to today, which is forecast if it has not fixed. NaN where unknown."""
+        """The value on days up to today, which is forecast if it has not fixed. NaN where it is unknown."""
         index = self._observable.index
         values = np.full(days.size, np.nan) if index is None else market.fixings(index, days)
         if days.size and days[-1] == market.today and np.isnan(values[-1]):

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.errors import Error
+from qlbarrier.instruments.option_check import Reconciliation, reconcile_swaption
 from qlbarrier.instruments.options import BarrierOption, european_expiry
 from qlbarrier.instruments.terms import BarrierTerms, Monitoring
 from qlbarrier.market import checks
@@ -14,6 +15,7 @@ from qlbarrier.market.observables import IborFixing, Observable
 from qlbarrier.market.snapshot import Market
 from qlbarrier.market.swap_rates import SwapRate
 from qlbarrier.market.swaps import Swap
+from qlbarrier.models.markov import Factors
 
 
 class BarrierSwaption(BarrierOption):
@@ -41,7 +43,7 @@ class BarrierSwaption(BarrierOption):
         if self._swap.start < expiry:
             raise Error(
                 f"the swap starts on {checks.iso(self._swap.start)}, before the exercise on "
-                f"{checks.iso(expiry)}: pass a swap of only the coupons that exercise delivers, or exercise earlier"
+                f"{checks.iso(expiry)}: pass a swap of only the coupons that exercise delivers"
             )
         super().__init__(
             self._swap.nominal, expiry, _observable(index), barrier, monitoring, start, touchDates
@@ -49,6 +51,11 @@ class BarrierSwaption(BarrierOption):
 
     def _underlying(self, market: Market) -> Flows:
         return self._swap.flows(market)
+
+    def _reconcile(
+        self, curve: ql.YieldTermStructureHandle, market: Market, factors: Factors
+    ) -> Reconciliation:
+        return reconcile_swaption(self._swap, self._expiry, curve, market, factors)
 
 
 def _observable(index: Any) -> Observable[Any]:

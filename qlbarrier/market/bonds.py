@@ -31,9 +31,9 @@ class CleanPrice(Observable[Array]):
     def __init__(self, bond: Any, expiry: int) -> None:
         flows = _fixed_flows(bond)
         super().__init__(bond.calendar(), None)
-        self._bond = bond
+        self.bond = bond
         self._days = np.array([flow.date().serialNumber() for flow in flows], dtype=np.int64)
-        self._detached = np.array([_detachment(flow) for flow in flows], dtype=np.int64)
+        self._detached = np.array([detachment(flow) for flow in flows], dtype=np.int64)
         self.face: float = bond.notional(checks.date(expiry))
         if expiry >= (maturity := min(bond.maturityDate().serialNumber(), self._days.max())):
             raise Error(
@@ -47,7 +47,7 @@ class CleanPrice(Observable[Array]):
 
     def check_window(self, first: int, last: int, *, continuous: bool) -> None:
         """Refuses what makes the price jump between these days."""
-        if self._bond.notional(checks.date(first)) != self.face:
+        if self.bond.notional(checks.date(first)) != self.face:
             raise Error(
                 f"the bond repays principal between {checks.iso(first)} and the expiry, which changes what a "
                 "price per 100 refers to: pass a bond with the amount that is outstanding at expiry"
@@ -55,7 +55,7 @@ class CleanPrice(Observable[Array]):
         jumps = (self._detached < self._days) & (self._detached <= last) & (self._days > first)
         if continuous and jumps.any():
             raise Error(
-                f"the bond goes ex-coupon on {checks.iso(self._detached[jumps][0])}, and its clean price jumps, "
+                f"the bond goes ex-coupon on {checks.iso(self._detached[jumps][0])}, where its price jumps, "
                 "which continuous monitoring cannot follow: use qb.Monitoring.daily()"
             )
 
@@ -82,7 +82,7 @@ class CleanPrice(Observable[Array]):
 
     def _walk(self, days: Ints) -> Array:
         """The accrued interest on each day."""
-        return np.array([self._bond.accruedAmount(checks.date(day)) for day in days])
+        return np.array([self.bond.accruedAmount(checks.date(day)) for day in days])
 
     def _ratios(self, market: Market, time: Array, due: Mask, accrued: Array) -> Ratios:
         """``due`` says which flows go to the buyer, over (time, flow)."""
@@ -107,7 +107,7 @@ def _fixed_flows(bond: Any) -> list[ql.CashFlow]:
     return flows
 
 
-def _detachment(flow: ql.CashFlow) -> int:
+def detachment(flow: ql.CashFlow) -> int:
     """The first day on which a buyer of the bond no longer gets this flow."""
     coupon = ql.as_coupon(flow)
     return int((coupon and coupon.exCouponDate().serialNumber()) or flow.date().serialNumber())

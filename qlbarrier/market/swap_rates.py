@@ -75,7 +75,7 @@ class SwapRate(Observable[_Swaps]):
         return forecast, Curve(own.reader, market.discount.shift)  # for risk, it is a discount curve
 
     def _columns(self, market: Market, swaps: _Swaps, earlier: Ints | int) -> list[Array]:
-        """The arguments of ``_ratios``: each date is a time on the model's curve, then on the one it reads."""
+        """The arguments of ``_ratios``: each date as a time on the model's curve, then on its own."""
         forecast, discount = self._curves(market)
         dates = ((swaps.spans, forecast), (swaps.payment, discount), (swaps.fixed_payment, discount))
         times = [np.array([market.times(day - earlier), own.times(day - earlier)]) for day, own in dates]

@@ -43,10 +43,11 @@ class Swap:
         self.start: int = swap.startDate().serialNumber()
         self.end: int = swap.maturityDate().serialNumber()
 
-    def flows(self, market: Market) -> Flows:
+    def flows(self, market: Market, *, single_curve: bool = False) -> Flows:
         """The swap's value to its holder at any time up to its start, over (1, flow).
 
         Coupons are forecast as QuantLib forecasts them, with no convexity for a lag in fixing or payment.
+        With ``single_curve`` the model's curve forecasts them.
         """
         leg, periods = self._leg, self._leg.periods(market)
         known = self._fixings(market)
@@ -62,7 +63,8 @@ class Swap:
         if count < len(leg):
             rates = leg.rate.rates(market, periods.take(slice(count, None)))
             paid = (annuity * leg.gearing)[count:] / rates.tau
-            parts.append(floating_flows(paid, rates.growth, payment[count:], rates.start, rates.end))
+            growth = market.discount.growth(rates.start, rates.end) if single_curve else rates.growth
+            parts.append(floating_flows(paid, growth, payment[count:], rates.start, rates.end))
         return Flows.joined(parts).scaled(self.sign).take(np.newaxis)
 
     def _fixings(self, market: Market) -> Array:

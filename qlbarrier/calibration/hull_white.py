@@ -1,0 +1,188 @@
+"""Least squares on price for the Hull-White model."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from qlbarrier.calibration.helpers import Target, read_targets
+from qlbarrier.contracts.flows import Flows
+from qlbarrier.engines.scalar import scalar_claims
+from qlbarrier.errors import ApproximationWarning, Error
+from qlbarrier.market import checks
+from qlbarrier.market.snapshot import Market
+from qlbarrier.models.hjm import GaussianHJM, check_parameters, curve_handle
+from qlbarrier.models.markov import Factors
+from qlbarrier.numerics.arrays import Array
+
+REVERSION_BOUNDS = (-0.1, 3.0)
+VOLATILITY_BOUNDS = (1e-6, 0.5)
+POOR_FIT = 0.1  # the relative error in one price that draws a warning
+
+_TYPICAL_REVERSION, _TYPICAL_VOLATILITY = 0.03, 0.01
+
+
+class Fit(NamedTuple):
+    """How the model prices one helper. ``relativeError`` is modelValue/marketValue − 1."""
+
+    instrument: str
+    marketValue: float
+    modelValue: float
+    relativeError: float
+
+
+class Calibration(NamedTuple):
+    model: ql.HullWhite | GaussianHJM
+    fit: list[Fit]
+
+
+def calibrateHullWhite(
+    curve: ql.YieldTermStructureHandle,
+    helpers: Sequence[ql.CapHelper | ql.SwaptionHelper],
+    *,
+    reversion: float | None = None,
+    stepped: bool = False,
+) -> Calibration:
+    """The model on ``curve`` with the least squared error in the helpers' prices, and its fit to each.
+
+    This is the objective of Yang, *Interest Rate Barrier Options Pricing*, section 2.3.3. The mean reversion
+    is fitted unless ``reversion`` gives it. With ``stepped``, the volatility steps at each expiry (a cap's
+    is its last fixing), and each step is fitted to the helpers that expire at its end.
+
+    The model is a ql.HullWhite, or a qb.GaussianHJM if it is stepped or its reversion is not positive. The
+    helpers need no engine and are not changed. A poor fit, or a parameter on its bound, draws a warning.
+    """
+    handle = curve_handle(curve)
+    checks.instance("stepped", stepped, bool, "True or False")
+    if reversion is not None:
+        reversion = checks.number("reversion", reversion)
+        check_parameters(np.array([[_TYPICAL_VOLATILITY]]), np.array([reversion]))
+    market = Market.read(handle)
+    targets = read_targets(helpers, market)
+    book, free = _Book(targets), reversion is None
+    if free and len({(target.expiry, target.maturity) for target in targets}) < 2:
+        raise Error(
+            "the helpers share one expiry and tenor, which cannot fix the mean reversion as well as the "
+            "volatility: pass reversion=0.03, say, or add other helpers"
+        )
+    expiries = np.unique([target.expiry for target in targets])
+    step_days = expiries[:-1] if stepped else expiries[:0]
+    steps = market.times(step_days)
+    with np.errstate(all="ignore"):  # the search backs away from a trial that overflows
+        reversion, sigmas = _constant(book, reversion)
+        if stepped:
+            reversion, sigmas = _stepped(targets, steps, reversion, sigmas[0], free=free)
+        values = book.prices(reversion, sigmas, steps).tolist()
+    fit = [
+        Fit(t.label, t.value, value, value / t.value - 1) for t, value in zip(targets, values, strict=True)
+    ]
+    if doubts := list(_doubts(targets, fit, reversion if free else None, sigmas)):
+        warnings.warn("; ".join(doubts), ApproximationWarning, stacklevel=2)
+    if stepped or reversion <= 0:
+        dates = [checks.date(day) for day in step_days]
+        return Calibration(GaussianHJM(handle, [sigmas.tolist()], [reversion], volStepDates=dates), fit)
+    return Calibration(ql.HullWhite(handle, reversion, float(sigmas[0])), fit)
+
+
+class _Book:
+    """Targets in one table, so that a trial of the parameters prices them all at once."""
+
+    def __init__(self, targets: Sequence[Target]) -> None:
+        self.values = np.array([target.value for target in targets])
+        self._time = np.concatenate([target.time for target in targets])
+        self._owner = np.repeat(np.arange(len(targets)), [target.time.size for target in targets])
+        table = np.zeros((4, self._time.size, max(target.flows.amount.shape[1] for target in targets)))
+        table[1:] = self._time[:, None]
+        for place, flows in enumerate(target.flows for target in targets):
+            columns = (flows.amount, flows.payment, flows.start, flows.end)
+            table[:, self._owner == place, : flows.amount.shape[1]] = columns
+        self._flows = Flows(*table)
+
+    def prices(self, reversion: float, sigmas: Array, steps: Array) -> Array:
+        factors = Factors(np.array([reversion]), sigmas[:, None], steps, np.ones((1, 1)))
+        return np.bincount(self._owner, scalar_claims(factors, self._time, [self._flows]).vanilla[0]).astype(
+            float
+        )
+
+    def errors(self, reversion: float, sigmas: Array, steps: Array) -> Array:
+        return (self.prices(reversion, sigmas, steps) - self.values) / np.linalg.norm(self.values)
+
+    def last_volatility(self, reversion: float, earlier: Array, steps: Array, guess: float) -> float:
+        """The best volatility after the last step. In its square, a price has a slope even at zero."""
+
+        def errors(square: float) -> Array:
+            return self.errors(reversion, np.append(earlier, guess * np.sqrt(square)), steps)
+
+        low, high = (np.array(VOLATILITY_BOUNDS) / guess) ** 2
+        return float(guess * np.sqrt(_least_squares(errors, 1.0, (low, high))))
+
+
+def _constant(book: _Book, reversion: float | None) -> tuple[float, Array]:
+    """The best reversion, if none is given, and the best volatility for it."""
+    none = np.empty(0)
+
+    def sigmas(trial: float) -> Array:
+        # Prices near the money are nearly proportional to the volatility.
+        ratio = book.values.sum() / book.prices(trial, np.array([_TYPICAL_VOLATILITY]), none).sum()
+        guess = float(np.clip(_TYPICAL_VOLATILITY * np.nan_to_num(ratio), 1e-5, 0.1))
+        return np.array([book.last_volatility(trial, none, none, guess)])
+
+    if reversion is None:
+        reversion = _least_squares(
+            lambda a: book.errors(a, sigmas(a), none), _TYPICAL_REVERSION, REVERSION_BOUNDS
+        )
+    return reversion, sigmas(reversion)
+
+
+def _stepped(
+    targets: Sequence[Target], steps: Array, reversion: float, guess: float, *, free: bool
+) -> tuple[float, Array]:
+    """The volatilities expiry by expiry, from the best constant one and its reversion."""
+    groups = [[t for t in targets if t.expiry == expiry] for expiry in sorted({t.expiry for t in targets})]
+    books, whole = list(map(_Book, groups)), _Book(targets)
+
+    def sigmas(trial: float) -> Array:
+        found = np.empty(0)
+        for step, book in enumerate(books):
+            found = np.append(found, book.last_volatility(trial, found, steps[:step], guess))
+        return found
+
+    # With one tenor to each expiry, the steps fit any reversion equally well.
+    if free and any(len({target.maturity for target in group}) > 1 for group in groups):
+        reversion = _least_squares(lambda a: whole.errors(a, sigmas(a), steps), reversion, REVERSION_BOUNDS)
+    return reversion, sigmas(reversion)
+
+
+def _least_squares(errors: Callable[[float], Array], guess: float, bounds: tuple[float, float]) -> float:
+    """The value within the bounds, near the guess, with the least squared errors."""
+    from scipy.optimize import least_squares
+
+    try:
+        found = least_squares(
+            lambda x: errors(x[0] - 1), [guess + 1], bounds=np.add(bounds, 1), method="dogbox",
+            diff_step=1e-6, xtol=1e-10, ftol=1e-12, gtol=1e-15,
+        )  # fmt: skip
+    except ValueError:
+        raise Error("the model's prices overflow: check the helpers' volatilities, and reversion") from None
+    return float(found.x[0] - 1)
+
+
+def _doubts(
+    targets: Sequence[Target], fit: list[Fit], reversion: float | None, sigmas: Array
+) -> Iterator[str]:
+    """What the user should know before trusting the model. ``reversion`` is None unless it was fitted."""
+    worst = max(fit, key=lambda row: abs(row.relativeError))
+    if poor := sum(abs(row.relativeError) > POOR_FIT for row in fit):
+        yield (
+            f"the fit is poor: {poor} of {len(fit)} prices are over {POOR_FIT:.0%} out, the worst being the "
+            f"{worst.instrument} by {worst.relativeError:+.1%} (check the quotes, or fit fewer of them)"
+        )
+    if reversion is not None and np.isclose(reversion, REVERSION_BOUNDS).any():
+        yield f"the mean reversion ended on its bound, {reversion:g} (pass reversion= to hold it)"
+    if (bound := np.isclose(sigmas[:, None], VOLATILITY_BOUNDS, rtol=1e-2).any(axis=1)).any():
+        which = f" in {bound.sum()} of its {bound.size} steps" if bound.size > 1 else ""
+        yield f"the volatility ended on its bound, {sigmas[bound][0]:.2g}{which} (check the quotes)"
+    if sigmas.max() < 1e-3 and any((target.black_volatility or 1) < 0.02 for target in targets):
+        yield "a Black volatility is below 2% (if the quote is normal, build its helper with ql.Normal)"
