@@ -1,0 +1,1 @@
+"""Trinomial lattices whose nodes follow a barrier, after Cheuk and Vorst."""
