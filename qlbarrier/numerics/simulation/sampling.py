@@ -1,0 +1,104 @@
+"""Where the random numbers go: Sobol points along the directions that matter, and plain ones elsewhere."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.simulation.chains import Chain, Readings
+
+_MOST_DIRECTIONS = 48  # Sobol points do little for later ones, and scrambling them takes time
+_MOST_READINGS = 64
+_MOST_EXPOSURES = 1 << 21  # numbers in one table of exposures, unless that leaves very few readings
+_TILT_RADIUS = 0.7
+_BITS = 30
+
+
+class Batch(NamedTuple):
+    """Paths. Where the lead direction is integrated out, the full state is ``states`` + ξ·``lead``."""
+
+    states: Array
+    log_weight: Array
+    lead: Array
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Design:
+    """Vectors in the space of a chain's noise. Any choice of them leaves the estimate unbiased.
+
+    ``lead`` is a unit vector that moves every observation the same way. It is taken out of the noise, so that
+    the payout can integrate along it, or is zero. Sobol points drive the orthonormal ``directions``.
+
+    Each path's noise is centred on one of the ``tilts``, and weighted to undo that. Every discount factor and
+    payoff term is then sampled where its value comes from, however large its variance.
+    """
+
+    lead: Array
+    directions: Array
+    tilts: Array
+
+    @classmethod
+    def fitted(cls, chain: Chain, observed: Readings, terms: Readings, conditioned: bool) -> "Design":
+        """Principal components of what is ``observed``, and tilts that cover the exponents of ``terms``."""
+        most = min(max(_MOST_EXPOSURES // chain.size, 16), _MOST_READINGS)
+        features, exponents = (
+            _unit(chain.exposures(observed.thinned(most))),
+            chain.exposures(terms.thinned(most)),
+        )
+        lead = _unit(features.sum(axis=0)) * conditioned
+        features, exponents = (rows - np.outer(rows @ lead, lead) for rows in (features, exponents))
+        return cls(lead, _principal(np.concatenate([features, exponents])), _cover(exponents))
+
+
+class Scrambles:
+    """Independent streams of paths, each on its own scramble of the Sobol sequence."""
+
+    def __init__(self, chain: Chain, design: Design, count: int, seed: int) -> None:
+        from scipy.stats.qmc import Sobol  # slow to import
+
+        self._chain, self._tilts = chain, design.tilts
+        self._basis = np.vstack([design.lead, design.directions])
+        self._lead = chain.states(design.lead.reshape(*chain.shape, 1))
+        self._rng = np.random.Generator(np.random.SFC64(seed))
+        self._sobols = [Sobol(len(self._basis), bits=_BITS, rng=self._rng) for _ in range(count)]
+
+    def paths(self, scramble: int, count: int) -> Batch:
+        """The next paths of one stream."""
+        basis, tilts = self._basis, self._tilts
+        uniforms = self._sobols[scramble].random(count).T + 0.5 ** (_BITS + 1)
+        noise = self._rng.standard_normal((basis.shape[1], count))
+        changes = -(basis @ noise)
+        # The choice of tilt, if there is one to make, matters most and takes the first coordinate.
+        changes[1:] += ndtri(uniforms[1:] if len(tilts) > 1 else uniforms[:-1])
+        noise += basis.T @ changes
+        log_weight = np.zeros(count)
+        if len(tilts) > 1:
+            noise += tilts[(uniforms[0] * len(tilts)).astype(int)].T
+            likelihoods = tilts @ noise - np.vecdot(tilts, tilts)[:, None] / 2
+            log_weight = np.log(len(tilts)) - logsumexp(likelihoods, axis=0)
+        states = self._chain.states(noise.reshape(*self._chain.shape, count))
+        return Batch(states, log_weight, self._lead, self._rng)
+
+
+def _unit(rows: Array) -> Array:
+    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-100)
+
+
+def _principal(rows: Array) -> Array:
+    """The leading principal components, with signs that a small change of the rows does not flip."""
+    variances, mixes = np.linalg.eigh(rows @ rows.T)
+    mixes = mixes[:, variances > 1e-8 * max(variances[-1], 1)][:, ::-1][:, :_MOST_DIRECTIONS].T
+    return _unit(np.sign(mixes @ np.sqrt(np.arange(1, len(rows) + 1)))[:, None] * mixes @ rows)
+
+
+def _cover(points: Array) -> Array:
+    """The origin, and enough of the points that each of the others is near one."""
+    chosen = [np.zeros(points.shape[1])]
+    distances = np.linalg.norm(points, axis=1)
+    while distances.max() > _TILT_RADIUS:
+        chosen.append(points[distances.argmax()])
+        distances = np.minimum(distances, np.linalg.norm(points - chosen[-1], axis=1))
+    return np.array(chosen)

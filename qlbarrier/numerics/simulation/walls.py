@@ -1,0 +1,145 @@
+"""Barriers on simulated paths. A wall is a Sums that is positive, row by row, until it is touched."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from qlbarrier.numerics.arrays import Array, Ints, Mask
+from qlbarrier.numerics.simulation import bridges
+from qlbarrier.numerics.simulation.chains import running
+from qlbarrier.numerics.simulation.exponentials import Sums
+from qlbarrier.numerics.simulation.sampling import Batch
+
+Interval = tuple[Array, Array]  # of ξ, the place along the lead direction; each end is over (row, path)
+
+_REACH = 8.0  # standard deviations
+
+
+class Checks(NamedTuple):
+    """Checks against the walls, in order of time."""
+
+    ends: Ints  # each claim is decided by the checks before its end
+    cash: Sums | None  # the value of 1 paid at each check, if there is a rebate at the touch
+
+    def survival(self, passed: Array | Mask, batch: Batch) -> tuple[Array, Array | float]:
+        """Each claim's chance of survival, and the value of 1 paid at the touch."""
+        if self.cash is None:
+            return running(np.multiply, passed.astype(float, copy=False), self.ends, 1.0), 0.0
+        alive = np.cumprod(np.vstack([np.ones(passed.shape[1]), passed]), axis=0)
+        cash = self.cash.values(batch.states, batch.log_weight)
+        return alive[self.ends], np.vecdot(alive[:-1] - alive[1:], cash, axis=0)
+
+
+@dataclass(frozen=True)
+class Walls:
+    """One or two walls on the same rows, with a check that ends on each row."""
+
+    claims: Ints
+    walls: list[Sums]
+    checks: Checks
+
+    def undecided(self, tilt: float) -> Array:
+        """For each claim, the lesser of a bound on the chance of a touch and one on the chance of none."""
+        distances = np.array([wall.plane.offset / wall.deviation for wall in self.walls])
+        touch = np.cumsum(np.append(0, 2 * ndtr(tilt - distances).sum(axis=0)))
+        survival = np.minimum.accumulate(np.append(1, ndtr(tilt + distances).min(axis=0)))
+        return np.minimum(touch, survival)[self.checks.ends]
+
+
+@dataclass(frozen=True)
+class DiscreteWalls(Walls):
+    """Given the rest of a path, it survives these for an interval of ξ."""
+
+    @property
+    def work(self) -> int:
+        return sum(wall.nodes.size for wall in self.walls) // 2
+
+    def passes(self, batch: Batch) -> Interval:
+        """Where each row's check is passed: exactly so, if the walls are flat."""
+        return reduce(overlap, (_inside(wall, batch) for wall in self.walls))
+
+    def survives(self, passes: Interval, batch: Batch) -> tuple[Array, Array, Array | float]:
+        """Each claim's interval, and the value of 1 paid at the touch, integrated over ξ."""
+        ends, cash = self.checks
+        kept = ends if cash is None else np.arange(cash.nodes.size + 1)
+        low, high = (
+            running(np.maximum, passes[0], kept, -np.inf),
+            running(np.minimum, passes[1], kept, np.inf),
+        )
+        if cash is None:
+            return low, high, 0.0
+        limits = (np.array([limit[:-1], limit[1:]]) for limit in (low, high))
+        before, after = cash.integrals(batch.states, batch.log_weight, batch.lead, *limits)
+        return low[ends], high[ends], (before - after).sum(axis=0)
+
+    def passed(self, whole: Batch) -> Mask:
+        return reduce(np.logical_and, (wall.margins(whole.states) > 0 for wall in self.walls))
+
+
+@dataclass(frozen=True)
+class ContinuousWalls(Walls):
+    """A Brownian bridge carries each check from the row before. The first check takes no time."""
+
+    scales: Array  # 1 over the margin's deviation within a check, over (start or end, wall, check, 1)
+    coarse: tuple[Ints, Checks, Array]  # the same, on every other row
+
+    @property
+    def work(self) -> int:
+        return len(self.walls) ** 2 * 2 * self.walls[0].nodes.size
+
+    def survivals(self, batch: Batch) -> list[tuple[Array, Array | float]]:
+        """On all the rows, and on the coarse ones."""
+        margins = np.maximum([_straightened(wall, batch.states) for wall in self.walls], 0)
+        rows, checks, scales = self.coarse
+        return [
+            self.checks.survival(_bridged(margins, self.scales), batch),
+            checks.survival(_bridged(margins[:, rows], scales), batch),
+        ]
+
+
+def _bridged(margins: Array, scales: Array) -> Array:
+    starts = np.concatenate([margins[:, :1], margins[:, :-1]], axis=1)
+    starts *= scales[0]
+    return bridges.survival(starts, margins * scales[1])
+
+
+def overlap(first: Interval, second: Interval) -> Interval:
+    return np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
+
+
+def above_plane(sums: Sums, batch: Batch) -> Interval:
+    return _positive(sums.plane.of(batch.states), _slope(sums, batch))
+
+
+def _inside(wall: Sums, batch: Batch) -> Interval:
+    if wall.plane.exact:
+        return above_plane(wall, batch)
+    # The wall's bend is read where the path would meet its plane, which leaves almost nothing to correct.
+    margin, slope = wall.plane.of(batch.states), _slope(wall, batch)
+    meeting = np.clip(-margin / slope, -_REACH, _REACH)
+    local = batch.states[wall.nodes] + batch.lead[wall.nodes] * meeting[:, None]
+    return _positive(margin + wall.bends(local), slope)
+
+
+def _straightened(wall: Sums, states: Array) -> Array:
+    """A margin that is zero on the wall and linear across it, as the bridge needs."""
+    margin = wall.plane.of(states)
+    return margin if wall.plane.exact else margin + wall.bends(states[wall.nodes])
+
+
+def _slope(sums: Sums, batch: Batch) -> Array:
+    slope = sums.plane.normal.of(batch.lead)
+    return np.where(np.abs(slope) > 1e-100, slope, 1e-100)
+
+
+def _positive(margin: Array, slope: Array) -> Interval:
+    """Where margin + slope·ξ is positive. An end that is infinite on every row has one column."""
+    root, rises, never = margin * (-1 / slope), slope > 0, np.full(slope.shape, np.inf)
+    if rises.all():
+        return root, never
+    if not rises.any():
+        return -never, root
+    return np.where(rises, root, -np.inf), np.where(rises, np.inf, root)
