@@ -115,8 +115,9 @@ class BarrierInstrument(RateInstrument):
             partial(self._contract_moved, market),
             lambda contract: price(engine, contract, dynamics),
             lambda shift: float(levels[0] + shift * self._level_unit),
-            up,
-            target,
+            up=up,
+            has_rebate=barrier._rebate != 0,
+            target=target,
         )
         shift, result = search.solve()
         reported(result, stacklevel=2)

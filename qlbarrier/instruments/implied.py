@@ -13,9 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from qlbarrier.contracts.barriers import BarrierContract, OptionContract
+from qlbarrier.contracts.barriers import BarrierContract
 from qlbarrier.engines.base import Result
 from qlbarrier.errors import Error
+from qlbarrier.instruments.pricing import touches
 
 _STEPS = 1e-3 * 4.0 ** np.arange(8)  # from the trade's level, as rates: 10 bp to past 1,000%
 _NARROWEST = 1e-10
@@ -31,14 +32,16 @@ class Search:
     price: Callable[[BarrierContract], Result]
     level_at: Callable[[float], float]
     up: bool
+    has_rebate: bool
     target: float
 
     def __post_init__(self) -> None:
         self._results: dict[float, Result] = {}
-        self._touched = cache(lambda shift: self.contract_at(shift).touched.tobytes())
+        self._touched = cache(lambda shift: touches(self.contract_at(shift)))
         contract = self.contract_at(0.0)
         self._tolerance = _TOLERANCE * contract.nominal
-        self._monotonic = _is_monotonic(contract)
+        stakes = contract.if_touched - contract.if_alive
+        self._monotonic = not (self.has_rebate or stakes.min() < 0 < stakes.max())
 
     def solve(self) -> tuple[float, Result]:
         """The nearest shift that meets the target, and the price there."""
@@ -159,13 +162,6 @@ class Search:
         """The value less the target, which is 0 when near enough so that the root finder stops."""
         miss = self._result(shift).npv - self.target
         return miss if abs(miss) > self._tolerance else 0.0
-
-
-def _is_monotonic(contract: BarrierContract) -> bool:
-    """Whether a touch can only gain, or only lose."""
-    stakes = contract.if_touched - contract.if_alive
-    at_touch = isinstance(contract, OptionContract) and contract.rebate_at_touch
-    return not at_touch and not stakes.min() < 0 < stakes.max()
 
 
 def _amount(value: float) -> str:

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from qlbarrier.contracts.barriers import Contract
+from qlbarrier.contracts.barriers import BarrierContract, Contract, Observation
+from qlbarrier.contracts.watches import ContinuousWatch
 from qlbarrier.engines.base import RateEngine, Result
 from qlbarrier.errors import ApproximationWarning, Error
 from qlbarrier.models.dynamics import Dynamics
@@ -39,3 +40,15 @@ def reported(result: Result, stacklevel: int) -> Result:
     if result.warning:
         warnings.warn(result.warning, ApproximationWarning, stacklevel=stacklevel + 1)
     return result
+
+
+def touches(contract: Contract) -> list[bool]:
+    """What today and the past have settled. The price is smooth in its inputs while this stays the same."""
+    if not isinstance(contract, BarrierContract):
+        return []
+    settled = [*contract.touched, *(contract.if_touched[0] != 0)]  # a touch today still pays its rebate
+    for watch in contract.watches() if contract.observation is Observation.CONTINUOUS else []:
+        # A holiday has no fixing, so there a watch can open beyond its level.
+        if isinstance(watch, ContinuousWatch) and watch.knots[0] == 0:
+            settled.append(watch.lower[0] < watch.observe(watch.knots[:1]).forecast[0] < watch.upper[0])
+    return settled

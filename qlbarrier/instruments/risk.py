@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from qlbarrier.contracts.barriers import BarrierContract, Contract, Observation
-from qlbarrier.contracts.watches import ContinuousWatch
+from qlbarrier.contracts.barriers import Contract
 from qlbarrier.engines.base import RateEngine
 from qlbarrier.errors import Error
 from qlbarrier.instruments.crosscheck import printed
-from qlbarrier.instruments.pricing import price
+from qlbarrier.instruments.pricing import price, touches
 from qlbarrier.market import checks
 from qlbarrier.market.curves import Curve, CurveReader, Shift
 from qlbarrier.market.snapshot import Market, evaluation_day
 from qlbarrier.models.dynamics import Dynamics
+from qlbarrier.models.markov import Factors
 from qlbarrier.numerics.arrays import Array
 
 BASIS_POINT = 1e-4
@@ -39,32 +39,34 @@ class Risk:
     ``meanReversion``  0.01 on every mean reversion
     ``barrier``        1 bp on every level, which on a bond's price is 0.01 per 100; None for a lookback
 
-    Whether the barrier has been touched, today included, is held as it is.
+    Whether the barrier has been touched, today included, is held as it is. A qb.GeneralGaussianHJM has no
+    parameters to move, so its ``vega`` and ``meanReversion`` are None.
     """
 
     npv: float
     dv01: float
     gamma: float
     keyRates: dict[str, dict[str, float]]
-    vega: float
-    meanReversion: float
+    vega: float | None
+    meanReversion: float | None
     barrier: float | None
 
     def rows(self) -> list[tuple[str, float]]:
         """The figures with their labels, in the order printed."""
-        return [
+        rows = [
             ("NPV", self.npv),
             ("DV01 (zero rates +1 bp)", self.dv01),
             ("gamma (DV01's change for +1 bp)", self.gamma),
             ("vega (volatility +1 bp)", self.vega),
             ("mean reversion (+0.01)", self.meanReversion),
-            *([] if self.barrier is None else [("barrier (+1 bp)", self.barrier)]),
+            ("barrier (+1 bp)", self.barrier),
             *(
                 (f"DV01 {curve} {tenor}", amount)
                 for curve, ladder in self.keyRates.items()
                 for tenor, amount in ladder.items()
             ),
         ]
+        return [(label, amount) for label, amount in rows if amount is not None]
 
     def __repr__(self) -> str:
         return printed(self.rows())
@@ -115,7 +117,7 @@ class Bumps:
         self._contract_on = contract_on
         self._discount_times, self._forecast_times = _Spy(), _Spy()
         self._contract = contract_on(market.shifted(self._discount_times, self._forecast_times))
-        self._touches = _touches(self._contract)
+        self._touches = touches(self._contract)
         self._base = self._value(self._contract)
 
     def risk(
@@ -172,7 +174,9 @@ class Bumps:
         (a, b), (at_a, at_b) = self._values(bump, [(1, -1), (1, 2), (-1, -2)])
         return 2 * ((at_a - self._base) / a - (at_b - self._base) / b) / (a - b)
 
-    def _model_slope(self, moved: Callable[[float], Dynamics], unit: float) -> float:
+    def _model_slope(self, moved: Callable[[float], Dynamics], unit: float) -> float | None:
+        if not isinstance(self._dynamics, Factors):
+            return None
         # Upward, since a volatility may be smaller than any step.
         return (self._value(self._contract, moved(_STEP * unit)) - self._base) / _STEP
 
@@ -187,7 +191,7 @@ class Bumps:
                     contracts = [bump(size) for size in sizes]
                 except Error:  # undoing a touch can call for fixings that the trade does not need
                     continue
-                if all(_touches(contract) == self._touches for contract in contracts):
+                if all(touches(contract) == self._touches for contract in contracts):
                     return sizes, [self._value(contract) for contract in contracts]
         raise Error(
             "the barrier is at today's or a past fixing on both sides, so the price has no slope: "
@@ -214,17 +218,6 @@ class _Spy:
 
 def _scaled(shape: Shift | None, size: float) -> Shift | None:
     return None if shape is None else lambda times: size * shape(times)
-
-
-def _touches(contract: Contract) -> list[bool]:
-    """What is already touched, with a continuous watch that opens beyond its level, as on a holiday."""
-    if not isinstance(contract, BarrierContract):
-        return []
-    touches = list(contract.touched)
-    for watch in contract.watches() if contract.observation is Observation.CONTINUOUS else []:
-        if isinstance(watch, ContinuousWatch) and watch.knots[0] == 0:
-            touches.append(not watch.lower[0] < watch.observe(watch.knots[:1]).forecast[0] < watch.upper[0])
-    return touches
 
 
 def _same_curve(first: CurveReader, second: CurveReader) -> bool:
