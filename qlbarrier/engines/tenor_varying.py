@@ -58,11 +58,11 @@ class TenorVaryingEngine:
         today, last = contract.today, int(contract.horizons[-1])
         dates = np.union1d(contract.schedule, contract.observed)
         market = BlackScholesMarket(self._process, today, dates)
-        fair_rate, annuities = _exchange(contract, market)
-        forward = market.spot * float(np.exp(market.growth(contract.schedule[:1])[0]))
+        fair_rate, annuities, forward = _exchange(contract, market)
         strike = forward * contract.strike / fair_rate  # on the spot
-        probes = np.union1d(_thinning(today, last, _SMILE_PROBES), contract.horizons)
-        smiles = market.has_smile(probes, np.append(contract.levels[contract.sides], strike))
+        probes = _thinning(today, last, _SMILE_PROBES)
+        levels = np.append(contract.levels[contract.sides], strike)
+        smiles = market.has_smile(np.union1d(probes, contract.horizons), levels)
         if smiles and contract.sides.size:
             raise Error(
                 f"{_NAME} cannot price a barrier under a smile (a Black volatility that varies with the "
@@ -108,11 +108,11 @@ class TenorVaryingEngine:
         return Result(paid, error, _NAME, 1 - alive[horizon_of], warning)
 
 
-def _exchange(contract: TenorVaryingContract, market: BlackScholesMarket) -> tuple[float, Array]:
-    """The fixed rate that is worth the floating payments today, and the value of a rate of 1 in each."""
+def _exchange(contract: TenorVaryingContract, market: BlackScholesMarket) -> tuple[float, Array, float]:
+    """The fair fixed rate today, the value of a rate of 1 in each payment, and the forward at expiry."""
     annuities = contract.amounts * market.discounts(contract.schedule[1:])
-    floating = market.spot * np.exp(market.growth(contract.schedule[:-1]))
-    return float(annuities @ floating / annuities.sum()), annuities
+    forwards = market.forwards(contract.schedule[:-1])
+    return float(annuities @ forwards / annuities.sum()), annuities, float(forwards[0])
 
 
 def _thinning(today: int, last: int, ratio: float) -> Ints:

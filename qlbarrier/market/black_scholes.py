@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
@@ -17,8 +19,9 @@ MAX_VARIANCE = 1e3
 
 _VOLATILITY = "the process's Black volatility"
 _SAME = 1e-12  # variances this close, relative to their size, differ by rounding
-_MONEYNESS = (0.5, 0.8, 0.95, 1.001, 1.05, 1.25, 2.0)  # where a smile is looked for
-_LOCAL_MONEYNESS = (0.8, 1.001, 1.25)
+# Multiples of the spot. Dupire's formula is noisy exactly at the forward.
+_WINGS = np.array([1.001, 0.7, 1.4])
+_LADDER = np.array([1.0, 0.25, 0.5, 0.85, 0.95, 1.05, 1.2, 2.0, 4.0])
 _LOCAL_SLACK = 1e-4  # of a local variance, which QuantLib finds by finite differences
 
 
@@ -52,7 +55,8 @@ class BlackScholesMarket:
         self._rates = CurveReader(process.riskFreeRate(), "the process's risk-free curve")
         self._dividends = CurveReader(process.dividendYield(), "the process's dividend curve")
         with _reading(_VOLATILITY):
-            self._volatility = process.blackVolatility().currentLink()
+            self._volatility = process.blackVolatility()
+            self._strikes: tuple[float, float] = self._volatility.minStrike(), self._volatility.maxStrike()
             references = {_VOLATILITY: self._volatility.referenceDate().serialNumber()}
         references |= {curve.name: curve.reference for curve in (self._rates, self._dividends)}
         for name, reference in references.items():
@@ -66,10 +70,8 @@ class BlackScholesMarket:
     def discounts(self, days: Ints) -> Array:
         return self._rates.discounts(self._times(self._rates.day_counter, days))
 
-    def growth(self, days: Ints) -> Array:
-        """log(forward/spot)."""
-        retained = self._dividends.discounts(self._times(self._dividends.day_counter, days))
-        return np.log(retained / self.discounts(days))
+    def forwards(self, days: Ints) -> Array:
+        return self.spot * self._retained(days) / self.discounts(days)
 
     def log_spot(self, days: Ints, strike: float) -> LogSpot:
         """The spot's law on ``days``, which start today, from the Black volatility at ``strike``."""
@@ -88,43 +90,55 @@ class BlackScholesMarket:
             )
         moved = np.append(True, steps > _SAME * variance[1:])
         variance = np.maximum(np.maximum.accumulate(variance * moved), MIN_VOLATILITY**2 * times)
-        return LogSpot(self.growth(days), variance, np.log(self.discounts(days)))
+        log_discount = np.log(self.discounts(days))
+        return LogSpot(np.log(self._retained(days)) - log_discount, variance, log_discount)
 
     def quoted(self, strike: float) -> float:
         """The nearest strike that the volatility is quoted for."""
-        return float(min(max(strike, self._volatility.minStrike()), self._volatility.maxStrike()))
+        return min(max(strike, self._strikes[0]), self._strikes[1])
 
     def has_smile(self, days: Ints, levels: Array) -> bool:
-        """Whether the Black volatility on any of ``days`` differs around the spot or at any of ``levels``."""
-        times = self._times(self._volatility.dayCounter(), days)
-        ends = [
-            end for end in (self._volatility.minStrike(), self._volatility.maxStrike()) if 0 < end < 1e100
-        ]
-        strikes = {self.quoted(strike) for strike in (*np.multiply(self.spot, _MONEYNESS), *levels, *ends)}
-        variances = np.array([self._variances(times, strike) for strike in strikes])
-        return bool((np.ptp(variances, axis=0) > _SAME * variances[0]).any())
+        """Whether the Black volatility varies with the strike.
+
+        The wings are compared with the spot on all of ``days``, and a finer ladder that includes ``levels``
+        on the middle one and the last.
+        """
+        times = self._times(self._volatility.dayCounter(), days)[:, None]
+        ends = [end for end in self._strikes if 0 < end < 1e100]
+        wings, ladder = self.spot * _WINGS, np.concatenate((self.spot * _LADDER, levels, ends))
+        for when, strikes in ((times, wings), (times[[times.size // 2, -1]], ladder)):
+            variances = self._variances(when, strikes.clip(*self._strikes))
+            if (np.abs(variances - variances[:, :1]) > _SAME * variances).any():
+                return True
+        return False
 
     def check_local_volatility(self, days: Ints) -> None:
         """Refuses a local volatility that is not the one implied by a Black volatility with no smile."""
-        times = np.unique(self._times(self._volatility.dayCounter(), days))
-        times = (times[:-1] + times[1:]) / 2
+        times = self._times(self._volatility.dayCounter(), days)
+        times = (times[:-1] + times[1:])[:, None] / 2
         # QuantLib differentiates a variance curve over the next day, and a surface over 1e-4 each way.
-        starts, stops = np.array([times, np.maximum(times - 1e-4, 0)]), times + np.array([[1 / 365], [1e-4]])
-        first, last = self._variances(np.array([starts, stops]), self.quoted(self.spot), extrapolate=True)
-        rates = (last - first) / (stops - starts)
+        steps = np.maximum(times + np.array([0, 1 / 365, -1e-4, 1e-4]), 0)
+        variances = self._variances(steps, self.quoted(self.spot), extrapolate=True)
+        rates = np.sort((variances[:, 1::2] - variances[:, ::2]) / (steps[:, 1::2] - steps[:, ::2]))
         with _reading("the process's local volatility"):
-            local = self._process.localVolatility().currentLink().localVol
-            found = [_read(local, times, self.spot * ratio, True) ** 2 for ratio in _LOCAL_MONEYNESS]
-        slack = _LOCAL_SLACK * rates.max(axis=0) + _SAME
-        if not ((found >= rates.min(axis=0) - slack) & (found <= rates.max(axis=0) + slack)).all():
+            local = self._process.localVolatility()
+            found = (
+                _read(ql.LocalVolTermStructureHandle.localVol, local, times, self.spot * _WINGS, True) ** 2
+            )
+        slack = _LOCAL_SLACK * rates[:, 1:] + _SAME
+        if not ((found >= rates[:, :1] - slack) & (found <= rates[:, 1:] + slack)).all():
             raise Error(
                 "TenorVaryingEngine cannot price under a local volatility that differs from the process's "
                 "Black volatility: build it from a ql.BlackConstantVol or ql.BlackVarianceCurve alone"
             )
 
-    def _variances(self, times: Array, strike: float, extrapolate: bool = False) -> Array:
+    def _retained(self, days: Ints) -> Array:
+        return self._dividends.discounts(self._times(self._dividends.day_counter, days))
+
+    def _variances(self, times: Array, strikes: Array | float, extrapolate: bool = False) -> Array:
         with _reading(_VOLATILITY):
-            return _read(self._volatility.blackVariance, times, strike, extrapolate)
+            method = ql.BlackVolTermStructureHandle.blackVariance
+            return _read(method, self._volatility, times, strikes, extrapolate)
 
     def _times(self, day_counter: ql.DayCounter, days: Ints) -> Array:
         name = day_counter.name()
@@ -134,7 +148,10 @@ class BlackScholesMarket:
 
 
 def _read(
-    surface: Callable[[float, float, bool], float], times: Array, strike: float, extrapolate: bool
+    method: Callable[..., float], handle: Any, times: Array, strikes: Array | float, extrapolate: bool
 ) -> Array:
-    strike = float(strike)
-    return np.reshape([surface(time, strike, extrapolate) for time in times.ravel().tolist()], times.shape)
+    """A surface's values. SWIG takes the raw pointer in half the time that it takes the handle."""
+    times, strikes = times + 0 * strikes, strikes + 0 * times
+    points = times.ravel().tolist(), strikes.ravel().tolist()
+    values = map(method, repeat(handle.this), *points, repeat(extrapolate))
+    return np.fromiter(values, float, times.size).reshape(times.shape)
