@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -62,8 +63,7 @@ class BarrierOption(BarrierInstrument):
         given, index = self._observations.touches(evaluation_day()), self._observable.index
         if given is not None or index is None:
             return float(given is not None and given.size > 0)
-        fixings = np.array(stored_fixings(index, self._observations.days), dtype=float)
-        return float(_touches(self._barrier, fixings).any())
+        return float(_touches(self._barrier, stored_fixings(index, self._observations.days)).any())
 
     def crossCheck(self) -> CrossCheck:
         """Reconciles the trade with QuantLib's vanilla option on the same underlying. Print the result."""
@@ -107,7 +107,7 @@ class BarrierOption(BarrierInstrument):
             if_alive=weights[0],
             if_touched=weights[1],
             touched=np.array([touch is not None]),
-            watches=lambda: self._watches(market, barrier) if touch is None else [],
+            watches=cache(lambda: self._watches(market, barrier) if touch is None else []),
             time=float(time[0]),
             underlying=self._underlying(market),
             discount=market.discount.discount,
@@ -156,7 +156,10 @@ class BarrierOption(BarrierInstrument):
         if not days.size:
             return []
         lower, upper = barrier._levels(days.size)
-        return [DiscreteWatch(claims, lower, upper, observable.on(market, days))]
+        between = cache(lambda: observable.continuous(market, market.today, self._expiry))
+        return [
+            DiscreteWatch(claims, lower, upper, observable.on(market, days), lambda times: between()(times))
+        ]
 
 
 def _touches(barrier: BarrierTerms, values: Array) -> Mask:

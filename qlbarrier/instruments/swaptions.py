@@ -59,9 +59,8 @@ class BarrierSwaption(BarrierOption):
 
 
 def _observable(index: Any) -> Observable[Any]:
-    if isinstance(index, ql.InterestRateIndex):
-        if swap_index := ql.as_swap_index(index):
-            return SwapRate(swap_index)
-        if ibor_index := ql.as_iborindex(index):
-            return IborFixing(ibor_index)
+    if isinstance(index, ql.SwapIndex):
+        return SwapRate(index)
+    if isinstance(index, ql.InterestRateIndex) and (ibor := ql.as_iborindex(index)):
+        return IborFixing(ibor)  # a coupon's index() comes uncast
     raise Error(f"index is {checks.described(index)}: pass a ql.SwapIndex or a ql.IborIndex")

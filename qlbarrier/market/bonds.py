@@ -9,7 +9,7 @@ import QuantLib as ql
 from qlbarrier.contracts.flows import Flows, Ratios
 from qlbarrier.errors import Error
 from qlbarrier.market import checks
-from qlbarrier.market.legs import MAX_COUPONS
+from qlbarrier.market.coupons import MAX_COUPONS
 from qlbarrier.market.observables import Observable
 from qlbarrier.market.snapshot import Market
 from qlbarrier.numerics.arrays import Array, Ints, Mask

@@ -15,7 +15,7 @@ from qlbarrier.numerics.arrays import Array, Ints
 
 Dates = TypeVar("Dates")
 
-_REMEMBERED = 4  # lists of days: a price needs two at most
+_REMEMBERED = 8  # lists of days, which is more than one price needs
 
 
 class Observable(ABC, Generic[Dates]):

@@ -32,17 +32,19 @@ class _Swaps(NamedTuple):
 
 
 class SwapRate(Observable[_Swaps]):
-    """The fair rate of the swap that QuantLib builds for each fixing of the index."""
+    """The fair rate of the swap that QuantLib builds for each fixing of the index.
+
+    For an overnight index that is its ``underlyingSwap``, from which its ``fixing`` strays at month ends.
+    """
 
     def __init__(self, index: ql.SwapIndex) -> None:
         super().__init__(index.fixingCalendar(), index)
         self._index, self._floating = index, IborRate(index.iborIndex())
         self._discounting = index.discountingTermStructure()
-        overnight = ql.as_overnight_swap_index(index)
-        self._overnight = overnight is not None
+        self._overnight = isinstance(index, ql.OvernightIndexedSwapIndex)  # QuantLib's cast never succeeds
         self._par = self._overnight or ql.IborCoupon.usingAtParCoupons()
-        if overnight is not None:
-            swap = overnight.underlyingSwap(self.calendar.adjust(ql.Settings.instance().evaluationDate))
+        if self._overnight:
+            swap = index.underlyingSwap(self.calendar.adjust(ql.Settings.instance().evaluationDate))
             if swap.averagingMethod() != ql.RateAveraging.Compound:
                 raise Error(
                     f"index {index.name()} averages its overnight rates: pass one that compounds them"

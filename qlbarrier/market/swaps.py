@@ -8,8 +8,9 @@ import QuantLib as ql
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.errors import Error
 from qlbarrier.market import checks
-from qlbarrier.market.indexes import IborRate
-from qlbarrier.market.legs import IborLeg, Leg, floating_coupons
+from qlbarrier.market.coupons import floating_coupons
+from qlbarrier.market.legs import IborLeg
+from qlbarrier.market.overnight import OvernightLeg
 from qlbarrier.market.snapshot import Market, missing_fixings
 from qlbarrier.numerics.arrays import Array
 
@@ -33,7 +34,7 @@ class Swap:
         self.sign = 1 if swap.type() == ql.Swap.Payer else -1
         coupons = floating_coupons(swap.floatingLeg(), "the swap's floating leg")
         overnight = isinstance(coupons[0], ql.OvernightIndexedCoupon)
-        self._leg = _OvernightLeg(coupons) if overnight else IborLeg(coupons)
+        self._leg = OvernightLeg(coupons) if overnight else IborLeg(coupons)
         fixed = list(swap.fixedLeg())
         self._amounts = np.array([flow.amount() for flow in fixed])
         if not np.isfinite(self._amounts).all():
@@ -49,45 +50,23 @@ class Swap:
         Coupons are forecast as QuantLib forecasts them, with no convexity for a lag in fixing or payment.
         With ``single_curve`` the model's curve forecasts them.
         """
-        leg, periods = self._leg, self._leg.periods(market)
-        known = self._fixings(market)
-        count = known.size
-        payment = market.times(leg.payment_days)
-        annuity = leg.nominal * leg.accrual * market.discount.discount(payment)
-        certain = leg.spread.copy()
-        certain[:count] += leg.gearing[:count] * known
-        times = market.times(self._days)
-        parts = [Flows.fixed(-self._amounts * market.discount.discount(times), times)]
-        if certain.any():
-            parts.append(Flows.fixed(annuity * certain, payment))
-        if count < len(leg):
-            rates = leg.rate.rates(market, periods.take(slice(count, None)))
-            paid = (annuity * leg.gearing)[count:] / rates.tau
-            growth = market.discount.growth(rates.start, rates.end) if single_curve else rates.growth
-            parts.append(floating_flows(paid, growth, payment[count:], rates.start, rates.end))
+        leg = self._leg
+        if (missing := leg.missing(market, leg.fixing_days)).size:  # the first can fix before the swap starts
+            raise missing_fixings(leg.rate.index, missing, barrier=False)
+        coupons = leg.caplets(market, 0)
+        rates, payment, known = coupons.fixing, coupons.payment, leg.fixing_days <= market.today
+        start, end = np.where(known, payment, [rates.start, rates.end])
+        growth = rates.growth
+        if single_curve:
+            growth = np.where(known, growth, market.discount.growth(start, end))
+        annuity, times = leg.nominal * leg.accrual * coupons.discount, market.times(self._days)
+        parts = [
+            floating_flows(annuity * leg.gearing / rates.tau, growth, payment, start, end),
+            Flows.fixed(-self._amounts * market.discount.discount(times), times),
+        ]
+        if leg.spread.any():
+            parts.append(Flows.fixed(annuity * leg.spread, payment))
         return Flows.joined(parts).scaled(self.sign).take(np.newaxis)
-
-    def _fixings(self, market: Market) -> Array:
-        """The rates of the leading coupons, which can fix a few days before the swap starts."""
-        days = self._leg.fixing_days[self._leg.fixing_days <= market.today]
-        if not days.size or isinstance(self._leg, _OvernightLeg):
-            return np.empty(0)
-        fixings = market.fixings(self._leg.rate.index, days)
-        if (missing := days[np.isnan(fixings) & (days < market.today)]).size:
-            raise missing_fixings(self._leg.rate.index, missing, barrier=False)
-        return fixings[~np.isnan(fixings)]
-
-
-class _OvernightLeg(Leg):
-    def __init__(self, coupons):
-        super().__init__(coupons)
-        self.rate = IborRate(ql.as_iborindex(coupons[0].index()))
-        self._periods = self.rate.spanning(
-            self.fixing_days, self._days("accrualStartDate"), self._days("accrualEndDate")
-        )
-
-    def periods(self, market):
-        return self._periods
 
 
 def _checked_swap(swap: Any) -> ql.FixedVsFloatingSwap | ql.NonstandardSwap:

@@ -6,8 +6,6 @@ import numpy as np
 import QuantLib as ql
 
 import qlbarrier as qb
-from qlbarrier.instruments.bond_options import BarrierBondOption
-from qlbarrier.instruments.swaptions import BarrierSwaption
 from tests.snapshots import iso, reference_case
 from tests.trades import MILLION, plain_index, reference_barrier, reference_market, schedule, set_today
 
@@ -27,7 +25,7 @@ YANG_EXACT = {
 
 
 class Trade(NamedTuple):
-    option: BarrierSwaption | BarrierBondOption
+    option: qb.BarrierSwaption | qb.BarrierBondOption
     model: ql.HullWhite
     underlying: ql.Swap | ql.Bond
     expiry: ql.Date
@@ -50,7 +48,7 @@ def reference_swaption(case_id, barrier=None, monitoring=None):
     rate = ql.EuriborSwapIsdaFixA(
         ql.Period(case["observed_tenor"]), index.forwardingTermStructure(), model.termStructure()
     )
-    option = BarrierSwaption(
+    option = qb.BarrierSwaption(
         swap,
         ql.EuropeanExercise(iso(case["expiry"])),
         barrier or reference_barrier(case),
@@ -115,14 +113,14 @@ class RegularMarket:
         else:
             barrier = qb.DoubleBarrier(ql.DoubleBarrier.KnockOut, self.pace * lower, self.pace * upper)
         exercise, monitoring = ql.EuropeanExercise(self.date(expiry)), self.monitoring(expiry, observations)
-        option = BarrierSwaption(swap, exercise, barrier, index=rate, monitoring=monitoring)
+        option = qb.BarrierSwaption(swap, exercise, barrier, index=rate, monitoring=monitoring)
         return Trade(option, self.model, swap, self.date(expiry))
 
     def bond_option(self, strike=85.0, level=91.0, *, expiry=0.5, maturity=3, observations=None):
         """An up-and-out call on a zero-coupon bond for 100."""
         bond = ql.ZeroCouponBond(0, ql.NullCalendar(), 100.0, self.date(maturity))
         barrier, monitoring = qb.Barrier(ql.Barrier.UpOut, level), self.monitoring(expiry, observations)
-        option = BarrierBondOption(
+        option = qb.BarrierBondOption(
             ql.Option.Call, strike, self.date(expiry), bond, barrier, monitoring=monitoring
         )
         return Trade(option, self.model, bond, self.date(expiry))
