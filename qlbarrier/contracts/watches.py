@@ -19,6 +19,7 @@ class DiscreteWatch:
     lower: Array
     upper: Array
     observed: Observed
+    observe: Callable[[Array], Observed] | None = None  # between them too, for a lattice to align with
 
 
 @dataclass(frozen=True)

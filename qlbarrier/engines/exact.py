@@ -11,6 +11,7 @@ from qlbarrier.contracts.compounded import CompoundedContract
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.contracts.lookbacks import LookbackContract
 from qlbarrier.engines.base import RateEngine, Result, checked_tolerance, shortfall
+from qlbarrier.engines.compounded import price_compounded
 from qlbarrier.engines.lookbacks import lookback_values
 from qlbarrier.engines.refinement import Grid, Solution, refined
 from qlbarrier.engines.scalar import problem, scalar_claims, state_at
@@ -32,8 +33,6 @@ class ExactEngine(RateEngine):
             raise self._refusal(contract.observation.value, contract, dynamics)
         factors = self._one_factor(contract, dynamics)
         if isinstance(contract, CompoundedContract):
-            from qlbarrier.engines.compounded import price_compounded
-
             return price_compounded(contract, factors, self._tolerance, grid)
         if isinstance(contract, LookbackContract):
             values, error, touch, grid = _lookback(contract, factors, self._tolerance, grid)
@@ -59,9 +58,11 @@ def _lookback(contract: LookbackContract, factors: Factors, tolerance: float, ru
     caplets, watch = contract.caplets, contract.watch
     bonds = Flows.fixed(np.ones((caplets.payment.size, 1)), caplets.payment[:, None])
     certain = scalar_claims(factors, caplets.fixing.time, [bonds])
-    accuracy = min(10 * tolerance, 1e-4)
+    accuracy = min(3 * tolerance, 1e-4)
+    kinks = None
 
     def pose(level: float) -> Tail:
+        nonlocal kinks
         assert watch is not None
         # A claim's own fixing counts whether or not it is observed, so solve for those that fall short.
         boundary = state_at(factors, caplets.fixing, np.full(caplets.payment.size, level))[None]
@@ -69,7 +70,9 @@ def _lookback(contract: LookbackContract, factors: Factors, tolerance: float, ru
             watch.claims
         )
         side = {"upper" if contract.direction > 0 else "lower": np.full(watch.upper.size, level)}
-        posed = problem(factors, replace(watch, **side), short, accuracy)
+        posed = problem(factors, replace(watch, **side), short, accuracy, kinks=kinks)
+        if kinks is None and posed.panels:
+            kinks = posed.panels.kinks
         return lambda resolution: 1 - short.vanilla[0] + posed.solve(resolution).values[0]
 
     values, error, rule = lookback_values(contract, factors, pose, tolerance, rule)

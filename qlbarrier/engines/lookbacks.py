@@ -55,11 +55,11 @@ def lookback_values(
     if watch:
         ends = floor[watch.claims], high[watch.claims]
         tails = integrate_tails(
-            lambda level: pose(direction * level), *ends, stakes[watch.claims], allowed, like
+            lambda level: pose(direction * level), *ends, stakes[watch.claims], 0.95 * allowed, like
         )
         above[watch.claims], rule = tails.values, tails.rule
         error += tails.error + allowed / 100 * min(at_risk / allowed / 1e3, 1)  # for the levels left out
-    return Integrals(stakes * np.maximum(floor + above - struck, 0), error, rule)
+    return Integrals(stakes * np.maximum(floor + above - struck, 0), float(error), rule)
 
 
 def _range(rates: Rates, dynamics: Dynamics, direction: int, deviations: float, horizon: float) -> Array:

@@ -53,9 +53,14 @@ def thresholds(factors: Factors, observed: Observed, lower: Array, upper: Array)
 
 
 def problem(
-    factors: Factors, watch: Watch, claims: Claims, accuracy: float, like: Panels | None = None
+    factors: Factors,
+    watch: Watch,
+    claims: Claims,
+    accuracy: float,
+    like: Panels | None = None,
+    kinks: Array | None = None,
 ) -> Problem:
-    """A watch as thresholds on the state. The last two arguments are ContinuousProblem's."""
+    """A watch as thresholds on the state. The last three arguments are ContinuousProblem's."""
     if not isinstance(watch, ContinuousWatch):
         states = thresholds(factors, watch.observed, watch.lower, watch.upper)
         return DiscreteProblem(claims, watch.observed.time, states)
@@ -74,4 +79,6 @@ def problem(
         return states[sides].reshape(sides.size, *times.shape)
 
     jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
-    return ContinuousProblem(claims, Corridor(np.unique(watch.knots), jumps, sides, sample), accuracy, like)
+    return ContinuousProblem(
+        claims, Corridor(np.unique(watch.knots), jumps, sides, sample), accuracy, like, kinks
+    )

@@ -14,10 +14,10 @@ from qlbarrier.numerics.claims import Claims, Touched
 from qlbarrier.numerics.state import ScalarState
 
 RESOLUTIONS = (
-    Resolution(1.7, 10, 6.1),
-    Resolution(2.2, 12, 6.6),
-    Resolution(3.0, 16, 7.2),
-    Resolution(4.0, 22, 7.8),
+    Resolution(1.7, 10, 6.6),
+    Resolution(2.2, 12, 7.0),
+    Resolution(3.0, 16, 7.5),
+    Resolution(4.0, 22, 8.0),
     Resolution(5.5, 32, 8.4),
 )
 

@@ -14,9 +14,8 @@ from qlbarrier.numerics.problems import LEVELS
 
 Tail = Callable[[int], Array]  # from a resolution to each claim's probability of reaching one level
 
-_INTERVALS = 24  # between a piece's nodes, before they are doubled
-_DOUBLINGS = 1  # after which a piece is split instead
-_CHECK_EVERY = 8  # one node in this many is solved again at the next resolution
+_INTERVALS = 28  # between a piece's nodes, which are doubled once before a span is split
+_CHECK_EVERY = 9  # one node in this many is solved again at the next resolution
 _MAX_SOLVES = 4_000
 
 
@@ -60,9 +59,9 @@ def integrate_tails(
         values = sum((integrand.over(piece, like.resolution)[0] for piece in like.pieces), np.zeros(low.size))
         return Integrals(values, 0.0, like)
     pieces = [Piece(span, 0.0, 1.0, _INTERVALS) for span in range(spans)]
-    for resolution in range(LEVELS - 1):
+    for resolution in range(1, LEVELS - 1):  # a sample of nodes is too few to vouch for the coarsest
         coarseness = sum(integrand.coarseness(piece, resolution) for piece in pieces)
-        if coarseness <= allowed / 2:
+        if coarseness <= 0.6 * allowed:
             break
     done = {piece: integrand.over(piece, resolution) for piece in pieces}
     while (error := sum(part[1] for part in done.values())) > max(allowed - coarseness, coarseness / 4):
@@ -76,7 +75,7 @@ def integrate_tails(
 
 
 def _refined(piece: Piece) -> list[Piece]:
-    if piece.intervals < _INTERVALS << _DOUBLINGS and piece.high - piece.low == 1:
+    if piece.intervals == _INTERVALS and piece.high - piece.low == 1:
         return [piece._replace(intervals=2 * piece.intervals)]
     middle = (piece.low + piece.high) / 2
     return [Piece(piece.span, *ends, _INTERVALS) for ends in ((piece.low, middle), (middle, piece.high))]
@@ -151,6 +150,6 @@ def _spans(low: Array, high: Array) -> list[tuple[float, float, float]]:
         runs[-1][1:] = max(runs[-1][1], top), min(runs[-1][2], top)
     spans = []
     for bottom, top, nearest in runs:
-        scale = 0.3 * max(nearest - bottom, 0.1 * (top - bottom))
+        scale = 0.2 * max(nearest - bottom, 0.1 * (top - bottom))
         spans.append((bottom, scale, float(np.arcsinh((top - bottom) / scale))))
     return spans

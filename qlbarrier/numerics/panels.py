@@ -23,8 +23,7 @@ def _fit(samples: list[int]) -> Array:
     return matrix
 
 
-# Neighbouring levels fit different samples, so that the gap between them shows any kink left in a panel.
-_COARSE, _FINE, _MEDIUM = _fit([0, 3, 4, 5, 8]), _fit([0, 2, 3, 4, 5, 6, 8]), _fit([0, 2, 3, 5, 6, 8])
+_COARSE, _FINE = _fit([0, 3, 4, 5, 8]), _fit([0, 2, 3, 4, 5, 6, 8])
 _MISFIT = np.eye(PLACES.size) - _COARSE @ powers(PLACES, _LOBATTO.size)
 
 
@@ -73,9 +72,9 @@ class Panels(NamedTuple):
     end: float  # when no path is left, which may be never
     kinks: Array  # those that had to be looked for
 
-    def polynomials(self, level: int) -> Array:
+    def polynomials(self, coarse: bool) -> Array:
         """The thresholds in powers of the fraction of each panel, over (power, side, panel)."""
         opening = self.samples[..., :1]
-        coefficients = (self.samples - opening) @ (_FINE if level % 2 else _MEDIUM if level else _COARSE)
+        coefficients = (self.samples - opening) @ (_COARSE if coarse else _FINE)
         coefficients[..., :1] = opening
         return coefficients.transpose(2, 0, 1)

@@ -17,7 +17,7 @@ _MAX_CELLS = 300  # of a restart's grid, from each end
 
 def first_passage(panels: Panels, corridor: Corridor, claims: Claims, level: int) -> Touched:
     """The claims' values on paths that touch the thresholds in ``panels``. ``level`` indexes ORDERS."""
-    order, polynomials = ORDERS[level], panels.polynomials(level)
+    order, polynomials = ORDERS[level], panels.polynomials(coarse=level == 0)
     sides, gate = corridor.sides, corridor.gate
     touched = np.zeros(claims.boundary.shape)
     times, masses = [np.empty(0)], [np.empty(0)]

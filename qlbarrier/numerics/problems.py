@@ -62,7 +62,10 @@ class DiscreteProblem:
 
 
 class ContinuousProblem:
-    """``accuracy`` is wanted of the probability of a touch. ``like`` lends the panels of a nearby problem."""
+    """``accuracy`` is wanted of the probability of a touch.
+
+    ``like`` lends the panels of a nearby problem, and ``kinks`` those of the same corridor at another level.
+    """
 
     def __init__(
         self,
@@ -72,17 +75,25 @@ class ContinuousProblem:
         like: Panels | None = None,
         kinks: Array | None = None,
     ) -> None:
-        self.claims, self._corridor = claims, corridor
+        self.claims, self._corridor, self._accuracy = claims, corridor, accuracy
         self._expired, self._live = _from_tomorrow(claims)
         self.panels: Panels | None = None
+        self._planned_for = LEVELS
         if self._live.expiry.size:
-            self.panels = (like and resampled(like, corridor, self._live)) or plan(
-                corridor, self._live, accuracy, kinks
-            )
+            self.panels = like and resampled(like, corridor, self._live)
+            if self.panels is None:
+                self.panels, self._planned_for = plan(corridor, self._live, accuracy, kinks), 1
 
     def solve(self, level: int, timed: bool = False) -> Touched:
         if self.panels is None:
             return _untouched(self.claims)
+        if level > self._planned_for:
+            # Levels 0 and 1 differ in their polynomials. Finer ones need new panels to see past those.
+            accuracy = self._accuracy / 8 ** (level - 1)
+            self.panels, self._planned_for = (
+                plan(self._corridor, self._live, accuracy, self.panels.kinks),
+                level,
+            )
         if self.panels.end == 0:
             return _touched_today(self.claims)
         return _padded(first_passage(self.panels, self._corridor, self._live, level), self._expired)
