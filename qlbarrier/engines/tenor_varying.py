@@ -77,8 +77,7 @@ class TenorVaryingEngine:
             days = np.arange(today, last + 1)
             spot = market.log_spot(days, strike)
             _check_diffuses(days, spot)
-        if not smiles:
-            market.check_local_volatility(probes)
+        market.check_local_volatility(probes)
         return Reading(market.spot, fair_rate, annuities, days, spot)
 
     def _price(self, contract: TenorVaryingContract, reading: Reading) -> Result:
@@ -139,7 +138,7 @@ def _question(contract: TenorVaryingContract, reading: Reading) -> tuple[Questio
     """The contract on the log of the spot, and which of the question's horizons is each payment's."""
     horizons, horizon_of = np.unique(reading.days.searchsorted(contract.horizons), return_inverse=True)
     levels = np.array([-np.inf, np.inf])
-    levels[contract.sides] = np.log(contract.levels[contract.sides] / reading.level)
+    levels[contract.sides] = np.log(contract.levels[contract.sides]) - np.log(reading.level)
     strike = float(reading.spot.growth[horizons[0]] + np.log(contract.strike / reading.fair_rate))
     timed = bool(contract.rebate) and not contract.knock_in
     return Question(reading.spot, levels, strike, contract.sign, horizons, timed), horizon_of

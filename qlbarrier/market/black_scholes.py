@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -22,7 +23,7 @@ _SAME = 1e-12  # variances this close, relative to their size, differ by roundin
 # Multiples of the spot. Dupire's formula is noisy exactly at the forward.
 _WINGS = np.array([1.001, 0.7, 1.4])
 _LADDER = np.array([1.0, 0.25, 0.5, 0.85, 0.95, 1.05, 1.2, 2.0, 4.0])
-_LOCAL_SLACK = 1e-4  # of a local variance, which QuantLib finds by finite differences
+_LOCAL_SLACK = 1e-5  # of a local volatility, which QuantLib finds by finite differences
 
 
 @contextmanager
@@ -47,7 +48,7 @@ class BlackScholesMarket:
     """
 
     def __init__(self, process: ql.GeneralizedBlackScholesProcess, today: int, anchors: Ints) -> None:
-        self._process, self._anchors = process, np.union1d(today, anchors)
+        self._process, anchors = process, np.union1d(today, anchors)
         with _reading("the process's spot"):
             self.spot: float = process.x0()
         if not 0 < self.spot < np.inf:
@@ -65,17 +66,23 @@ class BlackScholesMarket:
                     f"the evaluation date is {iso(today)} but the reference date of {name} is "
                     f"{iso(reference)}: set ql.Settings.instance().evaluationDate, or rebuild it on that date"
                 )
-        self._anchor_times: dict[str, Array] = {}
+        counters = self._rates.day_counter, self._dividends.day_counter, self._volatility.dayCounter()
+        names = [counter.name() for counter in counters]
+        clocks: dict[str, Callable[[Ints], Any]] = {}
+        for name, counter in zip(names, counters, strict=True):
+            if name not in clocks:
+                clocks[name] = partial(np.interp, xp=anchors, fp=year_fractions(counter, today, anchors))
+        self._rate_times, self._dividend_times, self._volatility_times = (clocks[name] for name in names)
 
     def discounts(self, days: Ints) -> Array:
-        return self._rates.discounts(self._times(self._rates.day_counter, days))
+        return self._rates.discounts(self._rate_times(days))
 
     def forwards(self, days: Ints) -> Array:
         return self.spot * self._retained(days) / self.discounts(days)
 
     def log_spot(self, days: Ints, strike: float) -> LogSpot:
         """The spot's law on ``days``, which start today, from the Black volatility at ``strike``."""
-        times = self._times(self._volatility.dayCounter(), days)
+        times = self._volatility_times(days)
         variance = self._variances(times, strike)
         if not (variance.min() >= 0 and variance.max() <= MAX_VARIANCE):
             raise Error(
@@ -103,7 +110,7 @@ class BlackScholesMarket:
         The wings are compared with the spot on all of ``days``, and a finer ladder that includes ``levels``
         on the middle one and the last.
         """
-        times = self._times(self._volatility.dayCounter(), days)[:, None]
+        times = self._volatility_times(days)[:, None]
         ends = [end for end in self._strikes if 0 < end < 1e100]
         wings, ladder = self.spot * _WINGS, np.concatenate((self.spot * _LADDER, levels, ends))
         for when, strikes in ((times, wings), (times[[times.size // 2, -1]], ladder)):
@@ -113,38 +120,35 @@ class BlackScholesMarket:
         return False
 
     def check_local_volatility(self, days: Ints) -> None:
-        """Refuses a local volatility that is not the one implied by a Black volatility with no smile."""
-        times = self._times(self._volatility.dayCounter(), days)
-        times = (times[:-1] + times[1:])[:, None] / 2
-        # QuantLib differentiates a variance curve over the next day, and a surface over 1e-4 each way.
-        steps = np.maximum(times + np.array([0, 1 / 365, -1e-4, 1e-4]), 0)
-        variances = self._variances(steps, self.quoted(self.spot), extrapolate=True)
-        rates = np.sort((variances[:, 1::2] - variances[:, ::2]) / (steps[:, 1::2] - steps[:, ::2]))
-        with _reading("the process's local volatility"):
-            local = self._process.localVolatility()
-            found = (
-                _read(ql.LocalVolTermStructureHandle.localVol, local, times, self.spot * _WINGS, True) ** 2
-            )
-        slack = _LOCAL_SLACK * rates[:, 1:] + _SAME
-        if not ((found >= rates[:, :1] - slack) & (found <= rates[:, 1:] + slack)).all():
+        """Refuses a local volatility other than the one that QuantLib derives from the Black volatility."""
+        process, times = self._process, self._volatility_times(days)
+        derived = ql.GeneralizedBlackScholesProcess(
+            process.stateVariable(), process.dividendYield(), process.riskFreeRate(), self._volatility
+        )
+        points = (times[:-1, None] + times[1:, None]) / 2, self.spot * _WINGS
+        found, expected = (_local_volatilities(each, *points) for each in (process, derived))
+        if not (np.abs(found - expected) <= _LOCAL_SLACK * np.abs(expected) + MIN_VOLATILITY).all():
             raise Error(
                 "TenorVaryingEngine cannot price under a local volatility that differs from the process's "
-                "Black volatility: build it from a ql.BlackConstantVol or ql.BlackVarianceCurve alone"
+                "Black volatility: build the process from the Black volatility alone"
             )
 
     def _retained(self, days: Ints) -> Array:
-        return self._dividends.discounts(self._times(self._dividends.day_counter, days))
+        return self._dividends.discounts(self._dividend_times(days))
 
-    def _variances(self, times: Array, strikes: Array | float, extrapolate: bool = False) -> Array:
+    def _variances(self, times: Array, strikes: Array | float) -> Array:
         with _reading(_VOLATILITY):
             method = ql.BlackVolTermStructureHandle.blackVariance
-            return _read(method, self._volatility, times, strikes, extrapolate)
+            return _read(method, self._volatility, times, strikes, False)
 
-    def _times(self, day_counter: ql.DayCounter, days: Ints) -> Array:
-        name = day_counter.name()
-        if name not in self._anchor_times:
-            self._anchor_times[name] = year_fractions(day_counter, int(self._anchors[0]), self._anchors)
-        return np.interp(days, self._anchors, self._anchor_times[name])
+
+def _local_volatilities(process: ql.GeneralizedBlackScholesProcess, times: Array, spots: Array) -> Array:
+    try:
+        return _read(ql.LocalVolTermStructureHandle.localVol, process.localVolatility(), times, spots, True)
+    except (
+        RuntimeError
+    ):  # Dupire's formula fails on many a quoted smile, and then it fails for both processes
+        return np.array(-1.0)
 
 
 def _read(
