@@ -12,14 +12,13 @@ from qlbarrier.models.markov import Factors
 from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.simulation.chains import deviations
 
-RESOLUTION = 1e-7  # the least bend of the forecast that is worth a step
-
 _LONGEST = 0.25  # years
-_FEWEST = 16
-_DECAY_A_STEP = 0.06
-_BEND = 2e-3  # of the observed value's standard deviation
-_MOST = 3_000
-_HALVINGS = 12
+_STEP_COUNTS = (16, 3_000)  # the fewest and the most, before any are halved
+_DECAY = 0.06  # the most mean reversion in one step
+_BEND = 1e-3  # of the observed value's standard deviation
+_HALVINGS = 24
+_HALVED_AT_ONCE = 400
+_GRADED = 10
 
 
 class Rows(NamedTuple):
@@ -45,14 +44,13 @@ def coarse_times(watches: Sequence[ContinuousWatch], factors: Factors, timed: bo
     if first == last:
         return knots
     knots = np.union1d(knots, factors.steps[(factors.steps > first) & (factors.steps < last)])
-    longest = min(_LONGEST, (last - first) / (_FEWEST * (4 if timed else 1)))
-    step = max(
-        longest / max(longest * np.abs(factors.reversions).max() / _DECAY_A_STEP, 1), (last - first) / _MOST
-    )
+    fewest, most = _STEP_COUNTS
+    rate = max(1 / _LONGEST, np.abs(factors.reversions).max() / _DECAY)
+    step = (last - first) / np.clip(rate * (last - first), 4 * fewest if timed else fewest, most)
     counts = np.ceil(np.diff(knots) / step).astype(int)
     times = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), knots)
     if timed:  # a barrier close by is touched almost at once
-        times = np.union1d(times, first + (times[1] - first) / 2.0 ** np.arange(1, _HALVINGS))
+        times = np.union1d(times, first + (times[1] - first) / 2.0 ** np.arange(1, _GRADED))
     return _split_at_bends(watches[0], factors, times)
 
 
@@ -69,15 +67,17 @@ def rows(watch: ContinuousWatch, times: Array) -> Rows:
 
 def _split_at_bends(watch: ContinuousWatch, factors: Factors, times: Array) -> Array:
     """Halves the steps over which today's forecast strays from a straight line, as it does at a pillar."""
-    allowed = np.maximum(_BEND * _deviations(watch.observe(times), factors), RESOLUTION)
+    allowed = np.maximum(_BEND * _deviations(watch.observe(times), factors), 1e-11)
     fractions = np.linspace(0, 1, 5)
-    starts, stops, added = times[:-1], times[1:], [times]
+    starts, stops, added, worst_left = times[:-1], times[1:], [times], 1.0
     for _ in range(_HALVINGS):
         probes = starts[:, None] + (stops - starts)[:, None] * fractions
         forecast = watch.observe(probes.ravel()).forecast.reshape(probes.shape)
         chords = forecast[:, :1] + (forecast[:, -1:] - forecast[:, :1]) * fractions
-        bent = np.abs(forecast - chords).max(axis=1) > np.interp(stops, times, allowed)
-        if not bent.any() or sum(map(len, added)) + bent.sum() > 2 * _MOST:
+        bends = np.abs(forecast - chords).max(axis=1) / np.interp(stops, times, allowed)
+        # Almost no volatility would call for almost endless steps: then only the worst are halved.
+        worst_left = np.sort(bends)[:-_HALVED_AT_ONCE].max(initial=worst_left)
+        if not (bent := bends > worst_left).any():
             break
         added.append(probes[bent, 2])
         starts, stops = np.append(starts[bent], added[-1]), np.append(added[-1], stops[bent])

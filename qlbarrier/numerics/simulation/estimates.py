@@ -60,19 +60,17 @@ class Tally:
     def __init__(self, payout: Payout, scrambles: Scrambles, count: int) -> None:
         self._payout, self._scrambles, self._count, self._each = payout, scrambles, count, 0
         self._totals = np.zeros((len(Outcomes._fields), count, *payout.known.shape))
-        self._moments = np.zeros((2, 2, len(payout.known)))
+        self._moments = np.zeros((2, 2, *payout.known.shape))
 
     def add(self, each: int) -> None:
         """Simulates so many more paths, a power of two, on every scramble."""
         fitting = 1 << max(_BATCH_NUMBERS // self._payout.work, 1).bit_length()
         size = min(max(fitting, _BATCH_PATHS[0]), _BATCH_PATHS[1], each)
-        stakes = np.abs(self._payout.stake)
         for scramble in range(self._count):
             for _ in range(each // size):
                 outcomes = self._payout.outcomes(self._scrambles.paths(scramble, size))
                 self._totals[:, scramble] += [outcome.sum(axis=-1) for outcome in outcomes]
-                control, target = np.vecmat(stakes, outcomes.control), np.vecmat(stakes, outcomes.target)
-                sides = np.abs([target, control - target])
+                sides = np.abs([outcomes.target, outcomes.control - outcomes.target])
                 self._moments += [sides.sum(axis=-1), np.vecdot(sides, sides)]
         self._each += each
 
@@ -97,9 +95,7 @@ class Tally:
         payout, (totals, squares) = self._payout, self._moments
         paying = (totals**2 / np.maximum(squares, 1e-300)).min(axis=0)
         chance = np.minimum(payout.chance, 1 / (self._count * self._each))
-        return float(
-            np.exp(-paying / _ENOUGH_PATHS) @ np.abs(payout.stake * payout.typical * chance).sum(axis=1)
-        )
+        return float((np.abs(payout.stake) * payout.typical * chance * np.exp(-paying / _ENOUGH_PATHS)).sum())
 
 
 def _coefficients(control: Array, target: Array) -> Array:

@@ -69,11 +69,15 @@ class Scrambles:
         """The next paths of one stream."""
         basis, tilts = self._basis, self._tilts
         uniforms = self._sobols[scramble].random(count).T + 0.5 ** (_BITS + 1)
-        noise = self._rng.standard_normal((basis.shape[1], count))
-        changes = -(basis @ noise)
+        # Drawing the plain numbers is most of the cost, so each serves two Sobol points, with opposite signs.
+        plain = self._rng.standard_normal((basis.shape[1], (count + 1) // 2))
+        along = basis @ plain
+        changes = np.hstack([-along, along])[:, :count]
         # The choice of tilt, if there is one to make, matters most and takes the first coordinate.
         changes[1:] += ndtri(uniforms[1:] if len(tilts) > 1 else uniforms[:-1])
-        noise += basis.T @ changes
+        noise = basis.T @ changes
+        noise[:, : plain.shape[1]] += plain
+        noise[:, plain.shape[1] :] -= plain[:, : count // 2]
         log_weight = np.zeros(count)
         if len(tilts) > 1:
             noise += tilts[(uniforms[0] * len(tilts)).astype(int)].T
