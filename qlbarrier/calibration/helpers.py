@@ -1,22 +1,20 @@
 """QuantLib's calibration helpers, read as European options on cash flows and left as they were."""
 
-from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
+from qlbarrier.calibration.cap_helpers import CapHelper
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.errors import Error
 from qlbarrier.market import checks
 from qlbarrier.market.snapshot import Market
 from qlbarrier.market.swaps import Swap
-from qlbarrier.numerics.arrays import Array, Ints
+from qlbarrier.numerics.arrays import Array
 
 MAX_HELPERS = 2_000
 MAX_NORMAL_VOLATILITY = 0.1  # 1,000 bp a year, which is where lognormal quotes begin
-
-_HUGE = 1e7  # a volatility at which only the limit of a Black or Bachelier price is left
 
 
 class Target(NamedTuple):
@@ -29,6 +27,7 @@ class Target(NamedTuple):
     maturity: int
     time: Array
     flows: Flows
+    misfit: float = 0.0  # of ``flows`` to the helper's own relative prices, where it hides its terms
 
 
 def read_targets(helpers: Any, market: Market) -> list[Target]:
@@ -80,72 +79,9 @@ def _swaption(helper: ql.SwaptionHelper, market: Market, value: float, black: fl
 
 
 def _cap(helper: ql.CapHelper, market: Market, value: float, black: float | None) -> Target:
-    """A cap helper shows its dates and its Black price, and hides its index and its strike.
-
-    Its caplets fix on their accrual start, so each is a put on a bond. Their forwards are the curve's plus
-    an unknown basis, which enters only through the strike that gives the helper's own price.
-    """
-    from scipy.optimize import brentq
-
-    times = np.reshape(helper.times(), (2, -1))
-    start, end = _days(market, times)
-    if start[-1] <= market.today:
-        raise Error("it has no caplet that fixes after today: pass a longer cap")
-    opening, closing = market.discount.discount(times)
-    caplets = _Caplets((start - market.today) / 365, (end - start) / 365, opening / closing - 1, closing)
-    volatility, limit = helper.volatility().value(), helper.blackPrice(_HUGE)
-    quoted = caplets.normal_price if black is None else caplets.black_price
-    forwards = caplets.interest / caplets.length
-    bracket = (forwards.min() - 0.05, forwards.max() + 0.05)
-    try:
-        strike = brentq(lambda strike: quoted(strike, volatility, limit) - value, *bracket, xtol=1e-14)
-    except ValueError:
-        raise Error("its price fits no strike near the curve's forwards: build it on that curve") from None
-    flows = Flows.fixed(np.array([opening, -closing * (1 + strike * caplets.length)]).T, times.T)
-    return Target(f"{_tenor(end[-1] - market.today)} cap", value, black, start[-1], end[-1], times[0], flows)
-
-
-class _Caplets(NamedTuple):
-    """A cap helper's caplets. Its price at a huge volatility, ``limit``, reveals its hidden terms."""
-
-    expiry: Array  # Actual/365, as the helper quotes its volatility
-    length: Array
-    interest: Array  # forward, on a nominal of 1
-    discount: Array
-
-    def normal_price(self, strike: float, volatility: float, limit: float) -> float:
-        """The limit is proportional to the accruals, whose day count is hidden."""
-        spread = self.length * np.sqrt(self.expiry)
-        spread *= limit * np.sqrt(2 * np.pi) / (_HUGE * (self.discount @ spread))
-        return self._total(ql.bachelierBlackFormula, strike * self.length, self.interest, volatility * spread)
-
-    def black_price(self, strike: float, volatility: float, limit: float) -> float:
-        """The limit is the value of the shifted forwards, and of any caplet that fixes today."""
-        struck, ahead = strike * self.length, self.expiry > 0
-        unshifted = self.discount @ np.where(ahead, self.interest, np.maximum(self.interest - struck, 0))
-        shift = self.length * (limit - unshifted) / (self.discount @ (ahead * self.length))
-        struck, forward = np.maximum(np.array([struck, self.interest]) + shift, 1e-12)
-        return self._total(ql.blackFormula, struck, forward, volatility * np.sqrt(self.expiry))
-
-    def _total(self, formula: Any, strikes: Array, forwards: Array, deviations: Array) -> float:
-        terms = np.array([strikes, forwards, deviations, self.discount]).T.tolist()
-        return float(sum(formula(ql.Option.Call, *caplet) for caplet in terms))
-
-
-def _days(market: Market, times: Array) -> Ints:
-    """The days at these times on the model's curve."""
-    clock, today = market.discount.reader.day_counter, checks.date(market.today)
-    calendar = range(
-        market.today, min(market.today + int(400 * (times.max() + 1)), ql.Date.maxDate().serialNumber())
-    )
-    offsets = [
-        bisect_left(calendar, time - 1e-9, key=lambda day: clock.yearFraction(today, checks.date(day)))
-        for time in times.flat
-    ]
-    days = market.today + np.reshape(offsets, times.shape)
-    if np.abs(market.times(days) - times).max() > 1e-9:
-        raise Error("its curve has another day counter or reference date: build it on the curve to be fitted")
-    return days
+    cap = CapHelper(helper, market)
+    label = f"{_tenor(cap.end[-1] - market.today)} cap"
+    return Target(label, value, black, cap.start[-1], cap.end[-1], cap.times[0], *cap.recovered())
 
 
 def _tenor(days: int) -> str:

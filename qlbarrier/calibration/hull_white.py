@@ -20,6 +20,7 @@ from qlbarrier.numerics.arrays import Array
 REVERSION_BOUNDS = (-0.1, 3.0)
 VOLATILITY_BOUNDS = (1e-6, 0.5)
 POOR_FIT = 0.1  # the relative error in one price that draws a warning
+POOR_RECOVERY = 2e-3  # the same, for the caplets that stand for a cap helper's hidden ones
 
 _TYPICAL_REVERSION, _TYPICAL_VOLATILITY = 0.03, 0.01
 
@@ -184,5 +185,10 @@ def _doubts(
     if (bound := np.isclose(sigmas[:, None], VOLATILITY_BOUNDS, rtol=1e-2).any(axis=1)).any():
         which = f" in {bound.sum()} of its {bound.size} steps" if bound.size > 1 else ""
         yield f"the volatility ended on its bound, {sigmas[bound][0]:.2g}{which} (check the quotes)"
+    if unsure := [target.label for target in targets if target.misfit > POOR_RECOVERY]:
+        yield (
+            f"the model's value of the {', '.join(unsure)} may be a few percent out, as a ql.CapHelper hides "
+            "its forecast curve, which here is far from parallel to the model's (fit swaptions instead)"
+        )
     if sigmas.max() < 1e-3 and any((target.black_volatility or 1) < 0.02 for target in targets):
         yield "a Black volatility is below 2% (if the quote is normal, build its helper with ql.Normal)"
