@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from qlbarrier.contracts.barriers import Contract, Observation
+from qlbarrier.contracts.barriers import CapContract, Contract, Observation
+from qlbarrier.contracts.lookbacks import LookbackContract
 from qlbarrier.errors import Error
 from qlbarrier.market.checks import number
 from qlbarrier.models.dynamics import Dynamics
@@ -57,9 +58,9 @@ class RateEngine(ABC):
         elif isinstance(dynamics, Factors):
             advice = "use qb.MonteCarloEngine or qb.AutoEngine"
         else:
-            advice = (
-                "use qb.ProjectionEngine for caps and floors, or a qb.GaussianHJM model with qb.AutoEngine"
-            )
+            advice = "use a qb.GaussianHJM model with qb.AutoEngine"
+            if isinstance(contract, CapContract | LookbackContract):
+                advice = f"use qb.ProjectionEngine for an approximation, or {advice}"
         return Error(f"{type(self).__name__} cannot price {what}: {advice}")
 
     def _markov(self, contract: Contract, dynamics: Dynamics) -> Factors:
