@@ -29,7 +29,7 @@ class CompoundedCaplets:
     """The unpaid coupons of an overnight leg, each with a compounded rate L.
 
     log(1 + tau·L) = growth + Σ weight·log(Z(start)/Z(end)), summed over the coupon's ``overnights``, each
-    taken at its own time.
+    taken at its own time. That is exact where the weights are 1, and true to first order elsewhere.
     """
 
     overnights: Overnights

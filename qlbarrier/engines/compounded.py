@@ -22,11 +22,9 @@ def price_compounded(
         return own_fixing_result(contract, factors, _NAME)
     recursion = _Recursion(contract, factors)
     vanilla, stakes = recursion.vanilla, np.abs(contract.if_touched - contract.if_alive)
-    level, error = grid or 0, 0.0
+    level, error, allowed = grid or 0, 0.0, tolerance * contract.nominal
     alive = recursion.alive(level)
-    while (
-        grid is None and level < len(RESOLUTIONS) - 1 and (level == 0 or error > tolerance * contract.nominal)
-    ):
+    while grid is None and level < len(RESOLUTIONS) - 1 and (level == 0 or error > allowed):
         level += 1
         coarse, alive = alive, recursion.alive(level)
         error = float((stakes * np.abs(alive - coarse)).sum())
@@ -52,12 +50,14 @@ class _Recursion:
         self._untouched = ~(contract.touched | np.logical_or.accumulate(known))
         self._open = (self._untouched & (time > 0)).nonzero()[0]
 
+        # Regress each log growth on the state at the fixing before, and on the move to its own last one.
         self._before = before = np.append(0.0, time[:-1])
         since = before[nights.coupon]
         loading = nights.weight * factors.span_loading(nights.time, (nights.start, nights.end))[:, 0]
         slope = caplets.sums(loading * state.decay(nights.time - since))
         moved = state.step_variance(since, nights.time - since)
         covariance = caplets.sums(loading * moved * state.decay(time[nights.coupon] - nights.time))
+        # This one is under the payment date's measure, and the recursion's under the last fixing's.
         self._intercept = mean + slope * state.loading(caplets.payment - before) * state.variance(before)
         self._averages = Averages(
             time,

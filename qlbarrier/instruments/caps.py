@@ -107,7 +107,7 @@ class _BarrierCapFloor(Optionlets, BarrierInstrument):
         self, market: Market, unknown: Ints, closes: Ints, touched: Mask, weights: Array
     ) -> None:
         """Raises unless the barrier's history is known, with the fixings of every option that may pay."""
-        pays_alive, pays_touched = weights[:, 1:].any(axis=1)
+        pays_alive, pays_touched = (options.any(axis=0) for options in weights[:, 1:])
         may_touch = touched | (closes > market.today) | bool(unknown.size)
         needed = closes[(pays_alive & ~touched) | (pays_touched & may_touch)]
         if (missing := self._leg.missing(market, np.append(unknown, needed))).size:

@@ -55,8 +55,8 @@ class Barrier(BarrierTerms):
     def __init__(self, type: int, level: float | Sequence[float], rebate: float = 0.0) -> None:
         name = _type_name(type, _SINGLE, "ql.Barrier")
         levels, never = checks.numbers("level", level), np.array([np.inf])
-        sides = (-never, levels) if name.startswith("Up") else (levels, never)
-        super().__init__(name.endswith("In"), *sides, rebate)
+        lower, upper = (-never, levels) if name.startswith("Up") else (levels, never)
+        super().__init__(name.endswith("In"), lower, upper, rebate)
 
 
 class DoubleBarrier(BarrierTerms):

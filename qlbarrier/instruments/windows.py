@@ -6,10 +6,9 @@ import numpy as np
 import QuantLib as ql
 
 from qlbarrier.contracts.barriers import Observation
-from qlbarrier.errors import Error
 from qlbarrier.instruments.history import Observations
 from qlbarrier.instruments.terms import Monitoring, Window
-from qlbarrier.market.checks import iso
+from qlbarrier.market import checks
 from qlbarrier.market.legs import Leg
 from qlbarrier.market.snapshot import Market, evaluation_day, stored_fixings
 from qlbarrier.numerics.arrays import Array, Ints, Mask
@@ -33,6 +32,8 @@ class Windows:
     ) -> None:
         self._leg, self.kind, self.closes = leg, kind, leg.fixing_days
         first, last = int(self.closes[0]), int(self.closes[-1])
+        if kind is Window.Fixing and start is not None and checks.serial("start", start) > first:
+            start = checks.date(first)  # a caplet's own fixing decides it whenever the trade was struck
         self.observations = Observations(
             monitoring, leg.rate.calendar, start, first, last, self.closes, touchDates, with_start=with_start
         )
@@ -42,13 +43,8 @@ class Windows:
             self.opens = np.full(len(leg), begins)
         elif kind is Window.Period:
             self.opens = np.maximum(np.append(begins, self.closes[:-1]), begins)
-        elif begins <= first:
-            self.opens, self.observation = self.closes, Observation.AT_EXPIRY
         else:
-            raise Error(
-                f"start is {iso(begins)}, but Window.Fixing observes every caplet's own fixing from "
-                f"{iso(first)} on: leave start out, or drop the earlier coupons"
-            )
+            self.opens, self.observation = self.closes, Observation.AT_EXPIRY
 
     def past(self, market: Market, levels: Array, first: int) -> tuple[Mask, Ints]:
         """The caplets from ``first`` on that are touched by today, and unknown days that may touch more."""

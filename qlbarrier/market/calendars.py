@@ -6,10 +6,11 @@ import numpy as np
 import QuantLib as ql
 
 from qlbarrier.errors import Error
-from qlbarrier.market.checks import date, iso
+from qlbarrier.market.checks import date
 from qlbarrier.numerics.arrays import Ints
 
-_REMEMBERED = 16  # indexes, at under a megabyte each
+_REMEMBERED = 16  # indexes, at under two megabytes each
+_WORTH_SHARING = 50  # days
 
 
 def business_days(calendar: ql.Calendar, first: int, last: int) -> Ints:
@@ -25,17 +26,23 @@ def business_days(calendar: ql.Calendar, first: int, last: int) -> Ints:
 def value_and_maturity(index: ql.IborIndex, days: Ints) -> Ints:
     """The first and last day of the period that is fixed on each day.
 
-    Walking the calendar costs as much as a price, so trades on the same conventions share what is found.
+    Walking a calendar day by day costs as much as a price, so trades on one index share what is found.
     """
-    conventions = _conventions(index)
-    table = _table(conventions) if conventions else _table.__wrapped__(())
-    for day in days[table[0, days] == 0].tolist():
-        try:
-            start = index.valueDate(date(day))
-            table[::-1, day] = index.maturityDate(start).serialNumber(), start.serialNumber()
-        except RuntimeError as error:
-            raise Error(f"{index.name()} cannot fix on {iso(day)} ({error}): correct the date") from None
-    return table[:, days].astype(np.int64)
+    if days.size < _WORTH_SHARING or not (conventions := _conventions(index)):
+        return _walked(index, days)
+    table = _table(conventions)
+    new = days[table[0, days] == 0]
+    table[:, new] = _walked(index, new)
+    return table[:, days]
+
+
+def _walked(index: ql.IborIndex, days: Ints) -> Ints:
+    try:
+        starts = list(map(index.valueDate, map(ql.Date, days.tolist())))
+        dates = (starts, map(index.maturityDate, starts))
+        return np.array([[day.serialNumber() for day in row] for row in dates], dtype=np.int64)
+    except RuntimeError as error:
+        raise Error(f"{index.name()} cannot fix on one of the trade's dates ({error}): correct it") from None
 
 
 def _conventions(index: ql.IborIndex) -> tuple[object, ...] | None:
@@ -57,6 +64,6 @@ def _conventions(index: ql.IborIndex) -> tuple[object, ...] | None:
 
 
 @lru_cache(_REMEMBERED)
-def _table(conventions: tuple[object, ...]) -> np.typing.NDArray[np.int32]:
+def _table(conventions: tuple[object, ...]) -> Ints:
     """Both dates for every fixing day that QuantLib allows: 0 until they are needed."""
-    return np.zeros((2, ql.Date.maxDate().serialNumber() + 1), np.int32)
+    return np.zeros((2, ql.Date.maxDate().serialNumber() + 1), np.int64)

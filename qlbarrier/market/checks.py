@@ -27,7 +27,10 @@ def instance(field: str, value: Any, kind: type[T], wanted: str) -> T:
 
 
 def number(field: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    is_real: bool = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_real and abs(value) <= sys.float_info.max):
         raise Error(f"{field} is {described(value)}: pass a finite number")
     return float(value)
 

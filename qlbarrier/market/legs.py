@@ -1,6 +1,6 @@
 """A QuantLib leg of floating coupons, as arrays."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ import QuantLib as ql
 from qlbarrier.contracts.barriers import Caplets
 from qlbarrier.contracts.flows import Rates
 from qlbarrier.errors import Error
-from qlbarrier.market.coupons import MAX_COUPONS, are_par, floating_coupons  # noqa: F401 TEMPORARY
+from qlbarrier.market.coupons import are_par
 from qlbarrier.market.indexes import IborRate, Periods
 from qlbarrier.market.snapshot import Market
 from qlbarrier.numerics.arrays import Array, Ints
@@ -18,7 +18,7 @@ from qlbarrier.numerics.arrays import Array, Ints
 Fixings = Callable[[ql.Index, Ints], Array]  # reads an index's stored fixings
 
 
-class Leg:
+class Leg(ABC):
     """What every floating coupon has. Dates are serial numbers."""
 
     _periods: Periods

@@ -47,13 +47,14 @@ class OvernightLeg(Leg):
         periods = self.periods(market).take(slice(first, None))
         nights = self._nights.take(slice(self._nights.coupon.searchsorted(first), None))
         growth, weight = self._growth(market, nights)
-        growth = np.bincount(nights.coupon - first, np.nan_to_num(growth))
-        ahead = nights.day > market.today
-        days = np.array([nights.day, nights.start, nights.end])[:, ahead]
-        overnights = Overnights(nights.coupon[ahead] - first, *market.times(days), weight[ahead])  # type: ignore[call-arg]
+        coupon, ahead = nights.coupon - first, nights.day > market.today
+        time, start, end = market.times(np.array([nights.day, nights.start, nights.end])[:, ahead])
+        overnights = Overnights(coupon[ahead], time, start, end, weight[ahead])
         days = np.array([periods.day, periods.start, periods.end, self.payment_days[first:]])
         time, start, end, payment = market.times(np.maximum(days, market.today))
-        fixing = Rates(time, start, end, periods.tau, growth)
+        fixing = Rates(
+            time, start, end, periods.tau, np.bincount(coupon, np.nan_to_num(growth)).astype(float)
+        )
         return CompoundedCaplets(overnights, fixing, payment, market.discount.discount(payment))
 
     def stored(self, days: Ints, read: Fixings) -> Array:
@@ -78,9 +79,8 @@ class OvernightLeg(Leg):
         """Terms that add up to each coupon's log growth, and its slope in that of each overnight deposit."""
         growth, slope = np.zeros(nights.day.size), np.ones(nights.day.size)
         known = int(nights.day.searchsorted(market.today, "right"))
-        growth[:known] = np.log1p(
-            nights.accrual[:known] * market.fixings(self.rate.index, nights.day[:known])
-        )
+        fixings = market.fixings(self.rate.index, nights.day[:known])
+        growth[:known] = np.log1p(nights.accrual[:known] * fixings)
         ahead = nights.day > market.today
         ahead |= np.isnan(growth) & (nights.day == market.today)
         if ahead.any():
@@ -89,9 +89,8 @@ class OvernightLeg(Leg):
             opens = ahead & np.append(True, part[1:] | part[:-1] | ~ahead[:-1] | (np.diff(nights.coupon) > 0))
             closes = ahead & np.append(opens[1:], True)
             curve, share = self.rate.curve(market), nights.share[opens]
-            gain = share * np.expm1(
-                curve.growth(*curve.times(np.array([nights.start[opens], nights.end[closes]])))
-            )
+            runs = curve.times(np.array([nights.start[opens], nights.end[closes]]))
+            gain = share * np.expm1(curve.growth(*runs))
             growth[opens], slope[opens] = np.log1p(gain), (share + gain) / (1 + gain)
         return growth, slope
 
@@ -111,9 +110,8 @@ class OvernightLeg(Leg):
         periods, calendar, index = self._periods, self.rate.calendar, self.rate.index
         lag = index.fixingDays()
         first = calendar.advance(calendar.adjust(date(periods.start[0]), ql.Preceding), -lag, ql.Days)
-        days = business_days(
-            calendar, first.serialNumber(), calendar.adjust(date(periods.end[-1])).serialNumber()
-        )
+        last = calendar.adjust(date(periods.end[-1]))
+        days = business_days(calendar, first.serialNumber(), last.serialNumber())
         low, high = days.searchsorted(periods.start, "right") - 1, days.searchsorted(periods.end)
         coupon = np.arange(len(self)).repeat(high - low)
         place = np.concatenate(list(map(np.arange, low, high)))

@@ -32,4 +32,5 @@ def compounded_moments(caplets: CompoundedCaplets, dynamics: Dynamics) -> tuple[
         nights.time, (nights.start, nights.end), others
     )
     variance = caplets.sums(nights.weight * own + 2 * (later - unused * final))
-    return caplets.fixing.growth + caplets.sums(timing - own / 2), np.maximum(variance, 0)
+    # The log growth of a fixing that accrues in part is convex in the whole one's: hence the second weight.
+    return caplets.fixing.growth + caplets.sums(timing - nights.weight * own / 2), np.maximum(variance, 0)

@@ -69,21 +69,24 @@ def survivors(
     left = np.where(sharp, np.inf, left)
 
     decay = state.decay(time - before)
+    # A grid resolves the kernels on both sides of its date, whose precisions in the state there add up.
     arriving = 1 / step + pull**2 / left
     leaving = decay**2 / step + (averages.slope - pull * decay) ** 2 / left
-    spacing = 1 / (
-        np.sqrt(arriving[:-1] + leaving[1:]) * resolution.nodes * np.where(sharp[:-1], _CUT_NODES, 1)
-    )
+    nodes = resolution.nodes * np.where(sharp[:-1], _CUT_NODES, 1)
+    spacing = 1 / (nodes * np.sqrt(arriving[:-1] + leaving[1:]))
     ends = time[:-1]
     tilts = np.array([[-1], [0]]) * state.loading(horizon - ends)  # discounting favours the low states
     variance, sides = state.variance(ends), np.array([[-1], [1]]) * resolution.deviations
+    # In nodes: the ends of each grid, and how far from its mean each step's kernel reaches.
     first, last = np.round((tilts * variance + sides * np.sqrt(variance)) / spacing)
     behind, ahead = np.round((tilts * step[:-1] + sides * np.sqrt(step[:-1])) / spacing + np.sign(sides))
     work = np.append(1, last - first + 1)[:-1] * np.minimum(ahead - behind, last - first)
     if work.size and (work.max() > _MAX_KERNEL or work.sum() > _MAX_WORK):
         raise TooLarge("one period's variance is too small beside the rest")
 
-    points, masses = np.zeros(1), np.ones(1)
+    limits = np.array([averages.low, averages.high]) - averages.intercept
+    points: Array = np.zeros(1)
+    masses: Array = np.ones(1)
     yield points, masses
     for i in range(ends.size):
         mean, _, log_weight = state.move(before[i], points, time[i] - before[i])
@@ -91,11 +94,7 @@ def survivors(
         width = min(int(ahead[i] - behind[i]) + 1, count)
         origin = np.clip(np.round(mean / spacing[i]) + behind[i], first[i], last[i] + 1 - width)
         moved = (origin * spacing[i] - mean)[:, None] + np.arange(width) * spacing[i]
-        levels = (
-            np.array([[averages.low[i]], [averages.high[i]]])
-            - averages.intercept[i]
-            - averages.slope[i] * points
-        )
+        levels = limits[:, i, None] - averages.slope[i] * points
         if not sharp[i]:
             below = ndtr((levels[..., None] - pull[i] * moved) / np.sqrt(left[i]))
         elif pull[i]:
@@ -105,8 +104,6 @@ def survivors(
         kernel = np.exp(log_weight[:, None] - moved**2 / (2 * step[i])) * (below[1] - below[0])
         kernel *= masses[:, None] * (spacing[i] / np.sqrt(2 * np.pi * step[i]))
         targets = (origin - first[i]).astype(np.int64)[:, None] + np.arange(width)
-        points, masses = (
-            np.arange(first[i], last[i] + 1) * spacing[i],
-            np.bincount(targets.ravel(), kernel.ravel(), count),
-        )
+        points = np.arange(first[i], last[i] + 1) * spacing[i]
+        masses = np.bincount(targets.ravel(), kernel.ravel(), count).astype(float)
         yield points, masses
