@@ -4,6 +4,7 @@ Levels and extremes here are multiplied by the contract's direction, which makes
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.numerics.arrays import Array
 from qlbarrier.numerics.extremes import Integrals, Rule, Tail, integrate_tails
 
-_SAMPLES = np.linspace(0, 1, 9)[1:]  # of a continuous watch, in each interval
+_EIGHTHS = np.arange(1, 8) / 8
+_MAX_ROUNDS = 10
 
 
 def lookback_values(
@@ -37,9 +39,10 @@ def lookback_values(
     at_risk = np.abs(stakes) @ (np.sqrt(variance) / caplets.fixing.tau)
     deviations = np.sqrt(2 * np.log(30 * max(at_risk / allowed, 1e3)))
 
-    low, high = _range(caplets.fixing, dynamics, direction, deviations, caplets.payment[-1])
+    measure = partial(_range, dynamics, direction, deviations, caplets.payment[-1])
+    low, high = measure(caplets.fixing)
     if watch:
-        seen = _watched_range(watch, caplets.fixing.time[watch.claims], contract, dynamics, deviations)
+        seen = _watched_range(watch, caplets.fixing.time[watch.claims], measure, direction)
         low[watch.claims], high[watch.claims] = np.maximum(seen, [low[watch.claims], high[watch.claims]])
     forward = direction * np.expm1(mean + variance / 2) / caplets.fixing.tau
     struck = forward if contract.strike is None else direction * contract.strike
@@ -62,7 +65,7 @@ def lookback_values(
     return Integrals(stakes * np.maximum(floor + above - struck, 0), float(error), rule)
 
 
-def _range(rates: Rates, dynamics: Dynamics, direction: int, deviations: float, horizon: float) -> Array:
+def _range(dynamics: Dynamics, direction: int, deviations: float, horizon: float, rates: Rates) -> Array:
     """The least and the most that each rate can be, under the measure of any payment up to ``horizon``."""
     span = rates.start, rates.end
     against = np.array([rates.start, rates.time]), np.array([rates.end, np.maximum(rates.end, horizon)])
@@ -71,23 +74,35 @@ def _range(rates: Rates, dynamics: Dynamics, direction: int, deviations: float, 
     return direction * np.expm1(rates.growth + direction * np.array([-spread, spread])) / rates.tau
 
 
-def _watched_range(
-    watch: Watch, expiry: Array, contract: LookbackContract, dynamics: Dynamics, deviations: float
-) -> Array:
-    """The least and the most that the watch's extreme can be by each expiry."""
+def _watched_range(watch: Watch, expiry: Array, measure: Callable[[Rates], Array], direction: int) -> Array:
+    """The least and the most that the watch's extreme can be by each expiry, from each rate's ``measure``."""
     if isinstance(watch, ContinuousWatch):
-        times = np.outer(watch.knots[:-1], 1 - _SAMPLES) + np.outer(watch.knots[1:], _SAMPLES)
-        rates = watch.observe(np.union1d(watch.knots, times))
+        times, ends = _sampled_range(watch, measure, direction)
     else:
-        rates = watch.observed
-    assert isinstance(rates, Rates)
-    ends = _range(rates, dynamics, contract.direction, deviations, contract.caplets.payment[-1])
-    if isinstance(watch, ContinuousWatch) and rates.time.size > 2:
-        # Where the forecast bends down, it can peak between two samples by no more than the bend.
-        steps = np.diff(rates.time)
-        slopes = np.diff(contract.direction * rates.forecast) / steps
-        bend = np.maximum(-np.diff(slopes), 0) * np.maximum(steps[1:], steps[:-1])
-        ends[1, 1:-1] += bend
-        ends[1, -1] += bend[-1]
+        assert isinstance(watch.observed, Rates)
+        times, ends = watch.observed.time, measure(watch.observed)
     running = np.maximum.accumulate(np.pad(ends, ((0, 0), (1, 0)), constant_values=-np.inf), axis=1)
-    return running[:, rates.time.searchsorted(expiry, "right")]
+    return running[:, times.searchsorted(expiry, "right")]
+
+
+def _sampled_range(
+    watch: ContinuousWatch, measure: Callable[[Rates], Array], direction: int
+) -> tuple[Array, Array]:
+    """Times that close in on the forecast's peaks until those are known as well as the volatility needs."""
+    times = np.unique(watch.knots)
+    split = np.ones(times.size - 1, bool)
+    for _ in range(_MAX_ROUNDS):
+        times = np.union1d(times, times[:-1][split, None] + np.diff(times)[split, None] * _EIGHTHS)
+        rates = watch.observe(times)
+        assert isinstance(rates, Rates)
+        ends, steps = measure(rates), np.diff(times)
+        # Where the forecast bends down, it can peak between two samples by no more than the bend.
+        bend = np.maximum(-np.diff(np.diff(direction * rates.forecast) / steps), 0)
+        bend = np.pad(bend, 1)[: times.size]
+        overshoot = (bend[1:] + bend[:-1]) * steps
+        is_rough = 8 * overshoot > ends[1, 1:] - ends[0, 1:] + 1e-12
+        ends[1, 1:] = np.maximum(ends[1, 1:], ends[1, :-1]) + overshoot
+        split = is_rough & (ends[1, 1:] > np.maximum.accumulate(ends[0])[1:])
+        if not split.any():
+            break
+    return times, ends

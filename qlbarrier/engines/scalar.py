@@ -1,6 +1,7 @@
 """Reduces a contract under a one-factor model to thresholds on the state and sums of exponentials of it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from qlbarrier.models.markov import Factors
 from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims, sign_change
 from qlbarrier.numerics.panels import Corridor, Panels
-from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, Problem
+from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, InstantFirst, Problem
 
 
 def scalar_claims(factors: Factors, expiry: Array, payoffs: Sequence[Flows]) -> Claims:
@@ -66,10 +67,10 @@ def problem(
         return DiscreteProblem(claims, watch.observed.time, states)
     opening = watch.observe(watch.knots[:1])
     lasting = watch.knots[1:] > watch.knots[:-1]
-    if not lasting.any():
-        return DiscreteProblem(
-            claims, opening.time, thresholds(factors, opening, watch.lower[:1], watch.upper[:1])
-        )
+    if not lasting[0]:  # monitoring starts on a fixing date
+        instant = thresholds(factors, opening, watch.lower[:1], watch.upper[:1])
+        if not lasting.any():
+            return DiscreteProblem(claims, opening.time, instant)
     levels = np.array([watch.lower, watch.upper])[:, lasting]
     sides = np.isfinite(levels[:: 1 if opening.rises else -1, 0]).nonzero()[0]
 
@@ -79,6 +80,6 @@ def problem(
         return states[sides].reshape(sides.size, *times.shape)
 
     jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
-    return ContinuousProblem(
-        claims, Corridor(np.unique(watch.knots), jumps, sides, sample), accuracy, like, kinks
-    )
+    corridor = Corridor(np.unique(watch.knots), jumps, sides, sample)
+    pose = partial(ContinuousProblem, claims, accuracy=accuracy, like=like, kinks=kinks)
+    return pose(corridor) if lasting[0] else InstantFirst(instant, corridor, pose)

@@ -15,6 +15,7 @@ from qlbarrier.numerics.problems import LEVELS
 Tail = Callable[[int], Array]  # from a resolution to each claim's probability of reaching one level
 
 _INTERVALS = 28  # between a piece's nodes, which are doubled once before a span is split
+_FEW = 7
 _CHECK_EVERY = 9  # one node in this many is solved again at the next resolution
 _MAX_SOLVES = 4_000
 
@@ -59,6 +60,8 @@ def integrate_tails(
         values = sum((integrand.over(piece, like.resolution)[0] for piece in like.pieces), np.zeros(low.size))
         return Integrals(values, 0.0, like)
     pieces = [Piece(span, 0.0, 1.0, _INTERVALS) for span in range(spans)]
+    # Under a tiny volatility the spans are so narrow that a few nodes do for each.
+    pieces = [p._replace(intervals=_FEW) if integrand.at_stake(p) < 100 * allowed else p for p in pieces]
     for resolution in range(1, LEVELS - 1):  # a sample of nodes is too few to vouch for the coarsest
         coarseness = sum(integrand.coarseness(piece, resolution) for piece in pieces)
         if coarseness <= 0.6 * allowed:
@@ -75,7 +78,7 @@ def integrate_tails(
 
 
 def _refined(piece: Piece) -> list[Piece]:
-    if piece.intervals == _INTERVALS and piece.high - piece.low == 1:
+    if piece.intervals <= _INTERVALS and piece.high - piece.low == 1:
         return [piece._replace(intervals=2 * piece.intervals)]
     middle = (piece.low + piece.high) / 2
     return [Piece(piece.span, *ends, _INTERVALS) for ends in ((piece.low, middle), (middle, piece.high))]
@@ -91,6 +94,9 @@ class _Integrand:
     @property
     def solves(self) -> int:
         return len(self._solved)
+
+    def at_stake(self, piece: Piece) -> float:
+        return float(self._nodes(piece)[2].sum() * (self._weights @ self._within(piece)))
 
     def over(self, piece: Piece, resolution: int) -> tuple[Array, float]:
         """The integrals over one piece, and their error."""
