@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from itertools import cycle
 
 from threadpoolctl import threadpool_limits
 
@@ -26,3 +27,15 @@ def peak_megabytes(run: Callable[[], object]) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def repricing_time(instrument, move: Callable[[], object], repeats: int = 15) -> float:
+    """The time of a full NPV() after ``move`` has changed the market."""
+    return best_time(lambda: (move(), instrument.NPV()), repeats)
+
+
+def model_mover(model) -> Callable[[], object]:
+    """Changes a ql.HullWhite's volatility by a hair at each call, and back at the next."""
+    reversion, sigma = model.params()
+    sigmas = cycle([sigma * (1 + 1e-12), sigma])
+    return lambda: model.setParams([reversion, next(sigmas)])
