@@ -1,39 +1,33 @@
 """Cheuk and Vorst's shifted lattice."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlbarrier.contracts.barriers import CapContract, Contract, OptionContract
-from qlbarrier.contracts.flows import Observed
-from qlbarrier.contracts.watches import ContinuousWatch, Watch
+from qlbarrier.contracts.watches import DiscreteWatch
 from qlbarrier.engines.base import ROUNDING, RateEngine, Result
-from qlbarrier.engines.scalar import scalar_claims, thresholds
+from qlbarrier.engines.lattices import corrected_lattice, published_lattice
+from qlbarrier.engines.scalar import scalar_claims
 from qlbarrier.market.checks import whole_number
 from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.live import AnyModel
 from qlbarrier.models.markov import Factors
-from qlbarrier.numerics.arrays import Array, Ints, TooLarge
-from qlbarrier.numerics.claims import Claims
+from qlbarrier.numerics.arrays import Array, TooLarge
 from qlbarrier.numerics.lattice.branching import Survival
-from qlbarrier.numerics.lattice.continuous import ContinuousLattice
-from qlbarrier.numerics.lattice.discrete import DiscreteLattice
-from qlbarrier.numerics.lattice.layout import DEVIATIONS, Resolution
-from qlbarrier.numerics.lattice.published import PublishedLattice
+from qlbarrier.numerics.lattice.layout import Resolution
 
 MAX_TIME_STEPS = 100_000
 MAX_LATTICE_STEPS = 250_000  # once the contract's own dates and any refinement are counted
 
-# What the thesis's lattice reaches on its own trades, as fractions of the nominal.
-_ERROR_AT_ONE_STEP = 0.03
-_ERROR_AT_ONE_STEP_PER_OBSERVATION = 5e-4
+# The error aimed at is this fraction of the nominal over timeSteps, which the thesis's lattice meets on its
+# own trades. With daily observations it meets only twice that.
+_TARGET = 0.03
+_DAILY = 60  # observations a year, beyond which they count as daily
 
-_FIRST_MULTIPLE, _LAST_MULTIPLE = 4, 32
+_FIRST_MULTIPLE, _LAST_MULTIPLE = 4, 32  # of the coarsest lattice, which takes a quarter of timeSteps
 _FLOOR = 1e-9  # of what is at stake: the paths that the lattice leaves out
 _POOR, _SMALL = 0.02, 3e-5  # an error above both these fractions, of the price and the nominal, is warned of
-_CHUNK = 2048  # thresholds found at once, which bounds the memory
 
 
 class CheukVorstEngine(RateEngine):
@@ -58,8 +52,8 @@ class CheukVorstEngine(RateEngine):
 
         outcome, error, multiple = pricing.refined()
         published = pricing.published()
-        if published and (gap := pricing.gap(published, outcome) + error) <= pricing.allowance(outcome):
-            return pricing.result(published, gap, _Grid(multiple, published.plus(outcome, -1)))
+        if published and (gap := pricing.gap(published, outcome)) + error / 4 <= pricing.allowance(outcome):
+            return pricing.result(published, gap + error, _Grid(multiple, published.plus(outcome, -1)))
         return pricing.result(outcome, error, _Grid(multiple, None))
 
 
@@ -86,7 +80,11 @@ class _Pricing:
         self._claims = scalar_claims(factors, contract.expiry, contract.payoffs)
         self._stakes = np.abs(contract.if_touched - contract.if_alive)
         self._watches = contract.watches()
-        self._lattices = [self._lattice(watch) for watch in self._watches]
+        step = _FIRST_MULTIPLE * (contract.expiry[-1] or 1.0) / steps
+        self._lattices = [
+            corrected_lattice(factors, watch, self._claims.take(watch.claims), step)
+            for watch in self._watches
+        ]
         self._total = sum(lattice.steps for lattice in self._lattices)
         if self._total * _FIRST_MULTIPLE > MAX_LATTICE_STEPS:
             raise TooLarge(f"its dates and mean reversion need over {MAX_LATTICE_STEPS:,} lattice steps")
@@ -102,48 +100,26 @@ class _Pricing:
         fine, medium, coarse = (self.corrected(multiple // divisor) for divisor in (1, 2, 4))
         while True:
             # The error falls about four times a doubling, but unevenly: two lattices can agree by accident.
-            error = max(self.gap(fine, medium), self.gap(medium, coarse) / 4)
+            error = max(self._change(fine, medium), self._change(medium, coarse) / 2)
             affordable = multiple < _LAST_MULTIPLE and 2 * multiple * self._total <= MAX_LATTICE_STEPS
-            if error <= _ERROR_AT_ONE_STEP / self._steps * self._contract.nominal or not affordable:
+            if error <= _TARGET / self._steps * self._contract.nominal or not affordable:
                 return fine, error, multiple
             multiple *= 2
             fine, medium, coarse = self.corrected(multiple), fine, medium
 
     def published(self) -> _Outcome | None:
         """The thesis's lattice, or None for a contract that is outside its assumptions."""
-        contract, claims, steps = self._contract, self._claims, self._steps
-        if not (isinstance(contract, OptionContract) and self._watches and contract.time > 0):
+        if not (isinstance(self._contract, OptionContract) and self._watches):
             return None
-        (watch,), state, step = self._watches, claims.state, contract.time / steps
-        times = step * np.arange(steps + 2)
-        times[-2] = contract.time
-        low, high = claims.reach(contract.expiry, DEVIATIONS)
-        observed = None
-        if isinstance(watch, ContinuousWatch):
-            on_grid = watch.knots[0] == 0 and watch.knots[-1] == contract.time
-        else:
-            places = watch.observed.time / step
-            on_grid = places[0] > 0 and np.abs(places - np.rint(places)).max() < 1e-6
-            observed = np.isin(np.arange(1, steps + 1), np.rint(places))
-        if (
-            not on_grid
-            or getattr(watch, "observe", None) is None
-            or (state.steps < times[-1]).any()
-            or times[-1] > contract.underlying.payment.max()  # the curve need not reach so far
-            or step * max(abs(state.reversion), (high - low)[0]) > 0.1  # its drift and discounting are linear
-            or (high - low)[0] > Resolution(1, steps).widest * np.sqrt(3 * state.variance(times[1]))
-        ):
-            return None
-        levels = self._thresholds(watch, watch.observe, times[1:-1], np.zeros(steps, np.int64))
-        return self._outcome(
-            [PublishedLattice(claims, times, contract.discount(times), levels, observed).solve()]
-        )
+        (watch,) = self._watches
+        lattice = published_lattice(self._factors, self._contract, watch, self._claims, self._steps)
+        return self._outcome([lattice.solve()]) if lattice else None
 
     def allowance(self, corrected: _Outcome) -> float:
-        """The error within which the thesis's lattice is kept. It is less for a small price or a rare touch."""
+        """The error within which the thesis's lattice is kept: less for a small price or a rare touch."""
         (watch,), nominal = self._watches, self._contract.nominal
-        observations = 0 if isinstance(watch, ContinuousWatch) else watch.lower.size
-        error = max(_ERROR_AT_ONE_STEP, _ERROR_AT_ONE_STEP_PER_OBSERVATION * observations) / self._steps
+        daily = isinstance(watch, DiscreteWatch) and watch.lower.size > _DAILY * self._claims.expiry[0]
+        error = _TARGET * (2 if daily else 1) / self._steps
         touch = 1 - corrected.alive[0, 0] / self._claims.vanilla[0, 0]
         return float(
             error * min(nominal, 200 * self._stakes[1, 0] * corrected.alive[1, 0], 100 * touch * nominal)
@@ -168,29 +144,11 @@ class _Pricing:
             )
         return Result(values, error, "CheukVorstEngine", touched[0] / vanilla[0], warning, grid)
 
-    def _lattice(self, watch: Watch) -> ContinuousLattice | DiscreteLattice:
-        claims: Claims = self._claims.take(watch.claims)
-        step = _FIRST_MULTIPLE * (self._claims.expiry[-1] or 1.0) / self._steps
-        if isinstance(watch, ContinuousWatch):
-            return ContinuousLattice(
-                claims, watch.knots, partial(self._thresholds, watch, watch.observe), step
-            )
-        levels = thresholds(self._factors, watch.observed, watch.lower, watch.upper)
-        return DiscreteLattice(claims, watch.observed.time, levels, step)
-
-    def _thresholds(
-        self, watch: Watch, observe: Callable[[Array], Observed], times: Array, level: Ints
-    ) -> Array:
-        """On the state at each time, for the watch's levels at the places ``level``."""
-        parts = (slice(start, start + _CHUNK) for start in range(0, times.size, _CHUNK))
-        return np.hstack(
-            [
-                thresholds(
-                    self._factors, observe(times[part]), watch.lower[level[part]], watch.upper[level[part]]
-                )
-                for part in parts
-            ]
-        )
+    def _change(self, fine: _Outcome, coarse: _Outcome) -> float:
+        """The gap in price, or what the gap in the chance of a touch would make it."""
+        vanilla = self._claims.vanilla
+        chance = np.abs(fine.alive[0] - coarse.alive[0]) / vanilla[0]
+        return max(self.gap(fine, coarse), float((self._stakes * vanilla * chance).sum()))
 
     def _outcome(self, survivals: list[Survival]) -> _Outcome:
         contract = self._contract

@@ -1,8 +1,8 @@
 """The corrected lattice for a barrier that is watched continuously.
 
 Time is cut into spans over which the barrier and the volatility are continuous. A span opens with one exact
-step, which allows for touches on the way, so paths may start as near the barrier as they like. Trinomial steps
-with a node on the barrier do the rest.
+step, which allows for touches on the way, so paths may start as near the barrier as they like. Trinomial
+steps with a node on the barrier do the rest.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.lattice.branching import Layers, Survival, steps
 from qlbarrier.numerics.lattice.density import Density
-from qlbarrier.numerics.lattice.layout import DEVIATIONS, Resolution, aligned, in_reach
+from qlbarrier.numerics.lattice.layout import Resolution, aligned, in_reach
 from qlbarrier.numerics.panels import OUTWARD
 from qlbarrier.numerics.state import ScalarState
 
@@ -46,11 +46,14 @@ class ContinuousLattice:
     def solve(self, resolution: Resolution) -> Survival:
         claims, state = self._claims, self._claims.state
         spans = self._spans(resolution.multiple)
-        if not any(in_reach(claims, span[0], span[1:]) for span in spans):
+        # Each threshold is set against the reach of a step later, which today's would otherwise escape.
+        if not any(in_reach(claims, np.append(span[0, 1:], span[0, -1]), span[1:]) for span in spans):
             return Survival(claims.vanilla, np.zeros(1), np.zeros(1))
         values, unread = np.zeros(claims.side.shape), np.ones(claims.expiry.size, bool)
         times, masses = [], []
-        density, alive = _unwatched(claims, self._edges[0], resolution), 1.0
+        # Today there is no density, as the state is known.
+        density = Density.unwatched(claims, self._edges[0], resolution.multiple) if self._edges[0] else None
+        alive = 1.0
         for span in spans:
             time, thresholds = span[0], span[1:]
             lower, upper = thresholds[:, 0]
@@ -90,19 +93,10 @@ class ContinuousLattice:
         return [span[:, :: finest // multiple] for span in spans]
 
 
-def _unwatched(claims: Claims, time: float, resolution: Resolution) -> Density | None:
-    """The state prices when watching starts, or None if that is today, when they are all at zero."""
-    if time == 0:
-        return None
-    move = claims.state.move(np.zeros(()), np.zeros(()), np.asarray(time))
-    low, high = claims.reach(np.asarray(time), DEVIATIONS)
-    return Density(move.price_at, float(low), float(high), np.sqrt(move.variance) / (4 * resolution.multiple))
-
-
 def _opened(
     state: ScalarState, time: float, states: Array, prices: Array, thresholds: Array, layers: Layers
 ) -> Array:
-    """The state prices on the first layer, from those at ``time``. Thresholds are over (side, then or now)."""
+    """The state prices on the first layer, from those at ``time``. Thresholds run over (side, end)."""
     origin, spacing, count = layers.origin[0], layers.spacing[0], layers.count[0]
     move = state.move(np.asarray(time), states[:, None], np.asarray(layers.time[0] - time))
     # Nodes cannot carry a law that is narrower than they are apart.

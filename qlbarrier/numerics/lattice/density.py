@@ -12,6 +12,7 @@ import numpy as np
 from qlbarrier.numerics.arrays import Array, gauss_legendre
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.lattice.branching import Layers
+from qlbarrier.numerics.lattice.layout import DEVIATIONS
 
 _ORDER = 2  # points in a cell, which integrate a cubic
 
@@ -23,6 +24,13 @@ class Density(NamedTuple):
     low: float
     high: float
     spacing: float
+
+    @classmethod
+    def unwatched(cls, claims: Claims, time: float, multiple: int) -> "Density":
+        """The exact state prices at a time after today, with nothing observed before it."""
+        move = claims.state.move(np.zeros(()), np.zeros(()), np.asarray(time))
+        low, high = claims.reach(np.asarray(time), DEVIATIONS)
+        return cls(move.price_at, float(low), float(high), np.sqrt(move.variance) / (4 * multiple))
 
     @classmethod
     def of(cls, layers: Layers, layer: int, prices: Array) -> "Density":

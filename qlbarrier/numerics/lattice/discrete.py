@@ -52,17 +52,17 @@ class DiscreteLattice:
         )
         time = np.interp(clock, self._clock, self._knots)
         time[on_dates] = dates[1:]
-        variance = np.append(
-            state.variance(time[:1]) / max(counts[0], 4), state.step_variance(time[:-1], np.diff(time))
-        )
-        variance[0] = variance[:2].min()
+        variance = state.step_variance(time[:-1], np.diff(time))
+        # The first layer samples a normal density, which takes a few steps' worth of nodes.
+        sampled = state.variance(time[0]) / max(counts[0], 4 * resolution.multiple)
+        variance = np.append(variance[:1].min(initial=sampled), variance)
         thresholds = self._thresholds[:, 1:].repeat(np.append(1, counts[1:]), axis=1)
         layers = aligned(claims, time, variance, thresholds, resolution.widest, continuous=False)
         layers = eased(layers, on_dates, self._thresholds[:, 1:])
 
         place = np.arange(layers.count.max() + 1, dtype=float)
-        today = state.move(np.zeros(()), np.zeros(()), time[0])
-        prices = today.price_at(layers.origin[0] + layers.spacing[0] * place) * layers.spacing[0]
+        opening = Density.unwatched(claims, time[0], resolution.multiple)
+        prices = opening.function(layers.origin[0] + layers.spacing[0] * place) * layers.spacing[0]
         cuts = (self._thresholds[:, 1:] - layers.origin[on_dates]) / layers.spacing[on_dates]
         expiring = np.append(claims.expiry.searchsorted(dates), claims.expiry.size).tolist()
         moves = steps(state, layers)
@@ -70,8 +70,8 @@ class DiscreteLattice:
             for _ in range(counts[date - 1] if layer else 0):
                 prices = next(moves).advance(prices)
             for claim in range(expiring[date], expiring[date + 1]):
-                density = Density.of(layers, layer, prices).between(*self._thresholds[:, date])
-                values[:, claim] = density.value(claims, claim)
+                density = Density.of(layers, layer, prices) if layer else opening
+                values[:, claim] = density.between(*self._thresholds[:, date]).value(claims, claim)
             lost[date] = _cut(prices, low, high)
         return Survival(values, dates, lost)
 

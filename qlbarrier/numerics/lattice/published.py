@@ -1,26 +1,39 @@
 """The lattice of Yang, *Interest Rate Barrier Options Pricing*, chapters 3 and 4, on the Δt-period rate R.
 
 It follows the printed formulas and the unstated rules behind the printed digits, except that a node whose
-probabilities would leave [0, 1] branches around its mean instead. It is first-order in the step, and the printed
-η leaves out the change of spacing between two barriers, so its price stands only where a corrected lattice
-confirms it.
+probabilities would leave [0, 1] branches around its mean instead. It is first-order in the step, and the
+printed η leaves out the change of spacing between two barriers, so the engine takes its price only where a
+corrected lattice confirms it.
 """
 
 from collections.abc import Iterator
-from math import floor, isfinite, log, sqrt
+from math import floor, inf, isfinite, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from qlbarrier.numerics.arrays import Array, Mask
+from qlbarrier.numerics.arrays import Array, Ints, Mask
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.lattice.branching import BRANCHES, Survival, probabilities
 from qlbarrier.numerics.lattice.layout import DEVIATIONS
+
+_ON_NODE = 1e-6  # of the spacing: a barrier this near a node is on it
+
+
+class _Place(NamedTuple):
+    """Nodes ``first`` … ``last``, at the rates centre + j·spacing."""
+
+    centre: float
+    spacing: float
+    first: int
+    last: int
+    alive: slice
 
 
 class Layer(NamedTuple):
     """One time of the lattice, and the step that led to it."""
 
+    nodes: Ints  # j, counted from the central one
     rates: Array
     prices: Array  # of the nodes, on all paths and on those that had not touched by the step before
     alive: slice  # the nodes that are not a touch
@@ -46,7 +59,7 @@ class PublishedLattice:
         # (3.6): R = intercept + slope·x.
         self._intercept = (loading**2 / 2 * state.variance(times[:-1]) - np.diff(np.log(discounts))) / step
         self._slope = loading / step
-        self._barriers = self._intercept[1:] + self._slope * thresholds
+        self.barriers = self._intercept[1:] + self._slope * thresholds  # φ
         self._reach = self._intercept[1:] + self._slope * np.array(claims.reach(times[1:-1], DEVIATIONS))
 
     def solve(self) -> Survival:
@@ -62,36 +75,35 @@ class PublishedLattice:
     def layers(self) -> Iterator[Layer]:
         """Forward induction of the state prices, with θ fitted to the curve at each step (appendix A)."""
         step, variance = self._step, self._variance
-        reversion, before = self._claims.state.reversion * step, self._intercept[0]
-        rates, nodes, prices = self._intercept[:1], np.zeros(1), np.ones((2, 1))
-        for (centre, spacing, first, count, alive), discount in zip(
-            self._nodes(), self._discounts[2:].tolist(), strict=True
-        ):
+        reversion, before = self._claims.state.reversion * step, float(self._intercept[0])
+        nodes, rates, prices, alive = np.zeros(1, np.int64), np.array([before]), np.ones((2, 1)), slice(0, 1)
+        for place, discount in zip(self._places(), self._discounts[2:].tolist(), strict=True):
+            centre, spacing, first, last, next_alive = place
             prices = prices * np.exp(rates * -step)
-            theta = log(prices[0] @ np.exp(rates * ((reversion - 1) * step)) / discount) / step**2 + variance / 2
+            prices[1, : alive.start] = prices[1, alive.stop :] = 0
+            without_theta = prices[0] @ np.exp(rates * ((reversion - 1) * step))
+            theta = log(without_theta / discount) / step**2 + variance / 2
             offset = (theta * step + before - centre) / spacing - rates * (reversion / spacing)  # η
             spread = variance / spacing**2
             # Past this offset one of (3.14)'s probabilities is negative.
             limit = sqrt(max(1 - spread, 0.25)) if spread >= 0.25 else 0.5
             if max(abs(offset[0]), abs(offset[-1])) > limit:
                 moved = np.rint(offset) * (np.abs(offset) > limit)
-                nodes, offset = nodes + moved, offset - moved
+                nodes, offset = nodes + moved.astype(np.int64), offset - moved
             chances = probabilities(offset, spread)
-            targets = np.minimum(np.maximum((nodes - first).astype(np.int64), 1), count - 2) + BRANCHES
-            prices = np.array(
-                [np.bincount(targets.ravel(), (chances * row).ravel(), count) for row in prices]
-            )
-            nodes = np.arange(first, first + count, dtype=float)
-            rates, before = centre + spacing * nodes, centre
-            yield Layer(rates, prices.copy(), alive, theta, chances)
-            prices[1, : alive.start] = prices[1, alive.stop :] = 0
+            # Paths at the edges are held in, so that none of the curve's price is lost.
+            targets = (np.minimum(np.maximum(nodes, first + 1), last - 1) + (BRANCHES - first)).ravel()
+            nodes = np.arange(first, last + 1)
+            prices = np.array([np.bincount(targets, (chances * row).ravel(), nodes.size) for row in prices])
+            rates, before, alive = centre + spacing * nodes, centre, next_alive
+            yield Layer(nodes, rates, prices, alive, theta, chances)
 
-    def _nodes(self) -> Iterator[tuple[float, float, int, int, slice]]:
-        """Each later layer's central rate α, spacing, first node, number of nodes and live ones."""
+    def _places(self) -> Iterator[_Place]:
+        """Where each layer after today's lies."""
         centre = float(self._intercept[0])
         spacing = natural = sqrt(3 * self._variance)
         gap = 0.0 if self._observed is None else 0.5  # from a barrier to the first dead node: (3.7) to (3.9)
-        table = np.concatenate([self._barriers, self._reach]).T.tolist()
+        table = np.concatenate([self.barriers, self._reach]).T.tolist()
         for step, (lower, upper, low, high) in enumerate(table, 1):
             if isfinite(lower) and isfinite(upper):  # section 4.1.1
                 cells = max(floor((upper - lower) / spacing + 0.5), 1)
@@ -105,12 +117,10 @@ class PublishedLattice:
                 if distance <= step:
                     centre = barrier - outward * distance * spacing
             first, last = floor((low - centre) / spacing) - 1, floor((high - centre) / spacing) + 2
-            alive = slice(0, last + 1 - first)
-            if self._observed is None or self._observed[step - 1]:
-                ends = (
-                    (min(max((rate - centre) / spacing, first - 1), last + 1)) - first
-                    for rate in (lower, upper)
-                )
-                bottom, top = ends
-                alive = slice(floor(bottom + 1e-6) + 1, max(floor(top - 1e-6) + 1, 0))
-            yield centre, spacing, first, last + 1 - first, alive
+            if not (self._observed is None or self._observed[step - 1]):
+                lower, upper = -inf, inf
+            bottom, top = (
+                min(max((end - centre) / spacing, first - 0.5), last + 1) for end in (lower, upper)
+            )
+            alive = slice(floor(bottom + _ON_NODE) + 1 - first, floor(top - _ON_NODE) + 1 - first)
+            yield _Place(centre, spacing, first, last, alive)
