@@ -1,25 +1,25 @@
 """What risk(), impliedBarrier() and crossCheck() cost, in prices: python -m benchmarks.risk
 
-A price is a full NPV() after a change to the model. The long trades reach all ten key rates on both curves.
+A price is a full NPV() after a quote has moved. The long trades reach all ten key rates on both curves.
 """
 
 from itertools import cycle
 
-import QuantLib as ql
-
+import qlbarrier as qb
 from benchmarks.timing import best_time
 from tests.risk.quoted import AT_FIXINGS, CONTINUOUS, DAILY, TRADES, Quoted
+from tests.trades import priced
 
 TARGET = 30
 
 
 def costs(market: Quoted, trade) -> tuple[float, list[float]]:
     """The seconds for one price, and the cost of each report in prices. No report finds a price cached."""
-    sigmas = cycle((0.0085, 0.008501))
+    spreads = cycle((1e-7, 0.0))
 
     def seconds(report, repeats):
         def afresh():
-            market.model.setParams(ql.Array([0.03, next(sigmas)]))
+            market.quotes["forecast"]["1Y"].setValue(next(spreads))
             report()
 
         return best_time(afresh, repeats)
@@ -28,8 +28,9 @@ def costs(market: Quoted, trade) -> tuple[float, list[float]]:
     reports = [trade.risk, trade.crossCheck]
     if hasattr(trade, "impliedBarrier"):
         reports.append(lambda: trade.impliedBarrier(target))
-    one = seconds(trade.NPV, 9)
-    return one, [seconds(report, 3) / one for report in reports]
+    one = seconds(trade.NPV, 5)
+    repeats = min(max(int(0.05 / one), 1), 20)
+    return one, [seconds(report, repeats) / one for report in reports]
 
 
 def main() -> None:
@@ -39,6 +40,12 @@ def main() -> None:
     windows = {"fixing": None, "at fixings": AT_FIXINGS, "continuous": CONTINUOUS, "daily": DAILY}
     for name, monitoring in windows.items():
         trades[f"30-year cap, {name}"] = market.cap(0.05, monitoring, leg=market.leg("0M", "30Y"))
+    engines = {
+        "simulated": qb.MonteCarloEngine(market.model, 1024),
+        "lattice": qb.CheukVorstEngine(market.model, 500),
+    }
+    for name, engine in engines.items():
+        trades[f"30-year cap, {name}"] = priced(market.cap(0.05, leg=market.leg("0M", "30Y")), engine)
 
     print(f"{'':26}{'price, ms':>10}{'risk':>8}{'crossCheck':>12}{'impliedBarrier':>16}")
     worst = 0.0

@@ -4,17 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from qlbarrier.contracts.barriers import BarrierContract, Contract
+from qlbarrier.contracts.barriers import BarrierContract, Contract, Observation
 from qlbarrier.engines.base import RateEngine, Result
 from qlbarrier.errors import Error
+from qlbarrier.instruments.bumps import BASIS_POINT, Bumps
 from qlbarrier.instruments.implied import Search
 from qlbarrier.instruments.pricing import finite, price, reported
-from qlbarrier.instruments.risk import BASIS_POINT, Bumps, Risk, key_rate_days, no_risk
+from qlbarrier.instruments.risk import Risk, key_rate_days, no_risk
 from qlbarrier.instruments.terms import BarrierTerms
 from qlbarrier.market import checks
 from qlbarrier.market.snapshot import Market
@@ -47,11 +48,18 @@ def result_of(instrument: Instrument) -> Result:
     return reported(finite(instrument._calculate()), stacklevel=3)
 
 
+class _Priced(NamedTuple):
+    key: Hashable  # of the model's parameters
+    market: Market
+    contract: Contract
+    result: Result
+
+
 class RateInstrument(Instrument):
     """An instrument that a Gaussian model of interest rates prices."""
 
     _engine: RateEngine | None = None
-    _last: tuple[Hashable, Market, Result] | None = None
+    _last: _Priced | None = None
 
     def setPricingEngine(self, engine: RateEngine) -> None:
         self._engine = checks.instance(
@@ -68,10 +76,10 @@ class RateInstrument(Instrument):
         if self.isExpired():
             return no_risk(tenors, isinstance(self, BarrierInstrument))
         engine, market, dynamics = self._live()
-        bumps = Bumps(engine, market, dynamics, self._contract, result.grid)
+        bumps = Bumps(engine, market, dynamics, self._contract, result, tenors)
         if not isinstance(self, BarrierInstrument):
-            return bumps.risk(result.npv, tenors, None)
-        return bumps.risk(result.npv, tenors, lambda size: self._contract_moved(market, size * BASIS_POINT))
+            return bumps.risk(None)
+        return bumps.risk(lambda size: self._contract_moved(market, size * BASIS_POINT))
 
     @abstractmethod
     def _contract(self, market: Market) -> Contract:
@@ -84,11 +92,21 @@ class RateInstrument(Instrument):
         return self._engine, market, read_dynamics(self._engine._model, market)
 
     def _calculate(self) -> Result:
+        if self._engine and (last := self._last):
+            dynamics = read_dynamics(self._engine._model, last.market)
+            key = dynamics.key()
+            # Under each new model a continuous watch reads more of the curves, which would pile up.
+            reusable = key == last.key or last.contract.observation is not Observation.CONTINUOUS
+            if reusable and last.market.unchanged():
+                if key != last.key:
+                    self._last = last = last._replace(
+                        key=key, result=price(self._engine, last.contract, dynamics)
+                    )
+                return last.result
         engine, market, dynamics = self._live()
-        key = dynamics.key()
-        if self._last is None or self._last[0] != key or not self._last[1].unchanged():
-            self._last = (key, market, price(engine, self._contract(market), dynamics))
-        return self._last[2]
+        contract = self._contract(market)
+        self._last = _Priced(dynamics.key(), market, contract, price(engine, contract, dynamics))
+        return self._last.result
 
 
 class BarrierInstrument(RateInstrument):

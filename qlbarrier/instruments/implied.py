@@ -17,6 +17,7 @@ from qlbarrier.contracts.barriers import BarrierContract
 from qlbarrier.engines.base import Result
 from qlbarrier.errors import Error
 from qlbarrier.instruments.pricing import touches
+from qlbarrier.numerics.arrays import Array
 
 _STEPS = 1e-3 * 4.0 ** np.arange(8)  # from the trade's level, as rates: 10 bp to past 1,000%
 _NARROWEST = 1e-10
@@ -74,9 +75,11 @@ class Search:
         return None
 
     def _is_last(self, near: float, far: float) -> bool:
-        """Whether a touch is certain, or out of reach, at ``near`` and so at every shift beyond it."""
+        """Whether the value is the same at every shift beyond ``near``."""
         touch = self._touch(near)
-        return bool(touch.max() < 1e-14 if (far > near) == self.up else touch.min() >= 1)
+        if (far > near) == self.up:
+            return bool(touch.max() < 1e-14)
+        return bool(touch.min() >= 1) and not self.has_rebate  # a certain touch can still pay it sooner
 
     def _cuts(self, near: float, far: float) -> list[float]:
         """Where to split a step that is too long to judge by its ends."""
@@ -106,7 +109,9 @@ class Search:
             return far
         if self._miss(near) * self._miss(far) > 0 or self._touched(near) != self._touched(far):
             return None
-        return float(brentq(self._miss, near, far, xtol=1e-15, disp=False))
+        root = float(brentq(self._miss, near, far, xtol=1e-15, disp=False))
+        # A lattice or a simulation can step over the target, by no more than its own error.
+        return root if abs(self._miss(root)) <= 3 * self._result(root).error else None
 
     def _turning_points(self) -> float | None:
         """Finds the least and greatest values, which may lie between samples and beyond the target."""
@@ -153,7 +158,7 @@ class Search:
             self._results[shift] = self.price(self.contract_at(shift))
         return self._results[shift]
 
-    def _touch(self, shift: float) -> np.ndarray:
+    def _touch(self, shift: float) -> Array:
         touch = self._result(shift).touch
         assert touch is not None
         return touch

@@ -12,6 +12,15 @@ DAILY, CONTINUOUS, AT_FIXINGS = qb.Monitoring.daily(), qb.Monitoring.continuous(
 MONTHLY = qb.Monitoring.every(ql.Period("1M"))
 
 
+def slope(reprice, unit=BP):
+    """The central difference over a fifth of a unit each way, per unit."""
+    return (reprice(0.2 * unit) - reprice(-0.2 * unit)) / 0.4
+
+
+def ladder_total(risk):
+    return sum(sum(ladder.values()) for ladder in risk.keyRates.values())
+
+
 class Quoted:
     """Two kinked curves, each under a zero-rate spread that is linear between quotes at ``TENORS``."""
 

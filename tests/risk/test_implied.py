@@ -157,3 +157,11 @@ def test_refusals():
     set_today(market.today + 2000)
     with pytest.raises(qb.Error, match="has expired"):
         cap.impliedBarrier(1.0)
+
+
+def test_a_certain_touch_pays_its_rebate_sooner_as_the_level_nears():
+    market = Quoted(sigma=1e-7)
+    swaption = market.swaption(0.03, CONTINUOUS, rebate=2000.0)
+    assert market.swaption(swaption.impliedBarrier(2000.0), CONTINUOUS, rebate=2000.0).NPV() == pytest.approx(
+        2000
+    )

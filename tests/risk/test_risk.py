@@ -8,19 +8,10 @@ from hypothesis import strategies as st
 
 import qlbarrier as qb
 from qlbarrier.instruments.risk import MAX_KEY_RATES
-from tests.risk.quoted import BP, CONTINUOUS, DAILY, MONTHLY, TENORS, TRADES, Quoted
+from tests.risk.quoted import BP, CONTINUOUS, DAILY, MONTHLY, TENORS, TRADES, Quoted, ladder_total, slope
 from tests.trades import TODAY, flat_curve, priced, set_today
 
 ONE_BUCKET = [ql.Period("2Y")]
-
-
-def slope(reprice, unit=BP):
-    """The central difference over a fifth of a unit each way, per unit."""
-    return (reprice(0.2 * unit) - reprice(-0.2 * unit)) / 0.4
-
-
-def ladder_total(risk):
-    return sum(sum(ladder.values()) for ladder in risk.keyRates.values())
 
 
 def assert_agrees_with_the_quotes(market, trade, rel=2e-3):
@@ -214,3 +205,13 @@ def test_an_expired_trade_has_no_risk():
 def test_bad_key_rates_are_refused(key_rates, message):
     with pytest.raises(qb.Error, match=message):
         Quoted().cap(0.035).risk(key_rates)
+
+
+def test_a_contract_that_is_kept_across_models_still_follows_the_market():
+    market = Quoted()
+    cap = market.cap(0.035)
+    cap.NPV()
+    for sigma, spread in ((0.01, 0.0), (0.012, BP), (0.012, 0.0)):
+        market.model.setParams(ql.Array([0.03, sigma]))
+        market.quotes["forecast"]["2Y"].setValue(spread)
+        assert cap.NPV() == market.cap(0.035).NPV()
