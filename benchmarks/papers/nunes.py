@@ -6,6 +6,7 @@ unchanged by it. Every builder takes and returns the paper's own units.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -60,7 +61,7 @@ class Case:
     printed: Printed | None = None
 
     def trade(self, curve: ql.YieldTermStructureHandle, monitoring: qb.Monitoring | None = None) -> Any:
-        """The instrument, monitored continuously unless told otherwise. ``daily()`` is the paper's 260 a year."""
+        """The instrument, monitored continuously by default. ``daily()`` is the paper's 260 a year."""
         terms = (leg(curve, self.approximate.size), None if self.strike is None else self.strike * PACE)
         monitoring = monitoring or qb.Monitoring.continuous()
         if self.barrier is None:
@@ -294,3 +295,58 @@ FLOORS = (
         ),
     ),
 )
+
+
+def section() -> str:
+    lines = [
+        "## Nunes",
+        "",
+        "Prices in millionths of the nominal, under the paper's three factors. *Simulated* is an independent",
+        "simulation of 1.6 to 2 million paths, with its standard error. The paper's own simulation is daily.",
+        "",
+        "| Trade | Printed formula | NunesEngine | Worst caplet gap | Simulated, continuous | NunesEngine's "
+        "error | ProjectionEngine's error | Printed simulation | Simulated, daily | ProjectionEngine, daily |",
+        "| --- |" + " ---: |" * 9,
+    ]
+    with ql.SavedSettings(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", qb.ApproximationWarning)
+        lines += [_row(f"Table {number}, {case.name}", case) for number, case in TABLES.items()]
+        lines += [_row(case.name.capitalize(), case) for case in FLOORS]
+    errata = """
+The paper prints no floors: their caplet gaps are to an independent evaluation of its formulas. Errata:
+
+- The strike is the spot rate, 6.0452%, not 6.045%. The paper's matrix *a* is minus our mean reversions.
+- Equations (51) and (52) are wrong for floors: the first argument of each M needs a factor θ.
+- Equations (59) and (60) have a removable pole at √(h/g) = ½.
+- The accuracy that the paper reports is partly two errors cancelling, since its simulation is daily.
+- The approximation always drifts the rate down, so it fails on a rising curve.
+"""
+    return "\n".join([*lines, errata])
+
+
+def _row(title: str, case: Case) -> str:
+    curve = flat_curve()
+    factors = model(curve)
+
+    def caplets(engine: Any, monitoring: qb.Monitoring | None = None) -> Array:
+        trade = case.trade(curve, monitoring)
+        trade.setPricingEngine(engine)
+        return np.array(trade.optionletsPrice())
+
+    ours, projection = caplets(qb.NunesEngine(factors, check=False)), qb.ProjectionEngine(factors)
+    formula, simulation = (f"{1e6 * figure:,.0f}" for figure in case.printed) if case.printed else ("", "")
+    continuous, daily = (
+        f"{1e6 * run.cap:,.1f} ± {1e6 * run.cap_error:.1f}" for run in (case.continuous, case.daily)
+    )
+    cells = (
+        title,
+        formula,
+        f"{1e6 * ours.sum():,.1f}",
+        f"{1e6 * np.abs(ours - case.approximate).max():.2f}",
+        continuous,
+        *(f"{prices.sum() / case.continuous.cap - 1:+.2%}" for prices in (ours, caplets(projection))),
+        simulation,
+        daily,
+        f"{1e6 * caplets(projection, qb.Monitoring.daily()).sum():,.1f}",
+    )
+    return f"| {' | '.join(cells)} |"

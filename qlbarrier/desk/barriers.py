@@ -69,7 +69,7 @@ def monitoring(trade: Record) -> Any:
 def window(trade: Record) -> dict[str, Any]:
     """The `window` and `monitoring` keywords of a cap."""
     if trade["window"] != "fixing":
-        return {"window": getattr(qb.Window, trade["window"].title()), "monitoring": monitoring(trade)}
+        return {"window": qb.Window[trade["window"].title()], "monitoring": monitoring(trade)}
     if trade.get("monitoring", "none") not in ("none", "fixings"):
         raise trade.error(
             "monitoring",

@@ -14,6 +14,7 @@ from qlbarrier.desk.tables import Table
 from qlbarrier.desk.trades import Trade, trade_id
 from qlbarrier.desk.words import quoted
 from qlbarrier.errors import Error
+from qlbarrier.instruments.base import RateInstrument
 
 OK = "ok"
 
@@ -81,9 +82,9 @@ def _price(row: Row, session: Session, with_risk: bool) -> Price:
         (npv, error_estimate, engine), warned = trade.ask(reports.price)
         if not with_risk:
             return Price(name, npv, error_estimate, engine, OK, warned)
-        if not hasattr(trade.instrument, "risk"):
-            session.notices.append(f"{name}: a {trade.product.name} has no rate-model risk figures.")
-            return Price(name, npv, error_estimate, engine, OK, warned, {})
+        if not isinstance(trade.instrument, RateInstrument):
+            session.remark(f"A {trade.product.name} has no rate-model risk figures, so its fields are blank.")
+            return Price(name, npv, error_estimate, engine, OK, warned)
         risk, also_warned = trade.ask(reports.risk_fields)
         return Price(
             name, npv, error_estimate, engine, OK, tuple(dict.fromkeys(warned + also_warned)), dict(risk)

@@ -1,5 +1,6 @@
 """Each product's instrument, with its engine, from a trade's values."""
 
+from collections.abc import Callable
 from typing import Any
 
 import QuantLib as ql
@@ -20,32 +21,33 @@ from qlbarrier.desk.schedules import (
     spot_days,
 )
 from qlbarrier.desk.session import Session
+from qlbarrier.engines.base import RateEngine
 
 _SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
 _TOLERANCE = {"tolerance": "tolerance"}
 # Each engine's class, and the keyword that each of its columns fills.
-_ENGINES = {
-    "auto": ("AutoEngine", _TOLERANCE),
-    "analytic": ("AnalyticEngine", {}),
-    "Fortet": ("FortetEngine", _TOLERANCE),
-    "quadrature": ("QuadratureEngine", _TOLERANCE),
-    "Cheuk-Vorst": ("CheukVorstEngine", {"time steps": "timeSteps"}),
-    "Monte Carlo": ("MonteCarloEngine", {"samples": "samples", "seed": "seed"}),
-    "Nunes": ("NunesEngine", {"nunes check": "check"}),
-    "projection": ("ProjectionEngine", {}),
+_ENGINES: dict[str, tuple[Callable[..., RateEngine], dict[str, str]]] = {
+    "auto": (qb.AutoEngine, _TOLERANCE),
+    "analytic": (qb.AnalyticEngine, {}),
+    "Fortet": (qb.FortetEngine, _TOLERANCE),
+    "quadrature": (qb.QuadratureEngine, _TOLERANCE),
+    "Cheuk-Vorst": (qb.CheukVorstEngine, {"time steps": "timeSteps"}),
+    "Monte Carlo": (qb.MonteCarloEngine, {"samples": "samples", "seed": "seed"}),
+    "Nunes": (qb.NunesEngine, {"nunes check": "check"}),
+    "projection": (qb.ProjectionEngine, {}),
 }
 
 
-def rate_engine(trade: Record, session: Session) -> Any:
+def rate_engine(trade: Record, session: Session) -> RateEngine:
     engine, keywords = _ENGINES[trade.get("engine", "auto")]
-    if engine == "CheukVorstEngine" and "time steps" not in trade:
+    if engine is qb.CheukVorstEngine and "time steps" not in trade:
         raise trade.error("engine", "the Cheuk-Vorst lattice needs 'time steps', such as 500.")
     settings = {keyword: trade[column] for column, keyword in keywords.items() if column in trade}
-    return getattr(qb, engine)(session.market.model(session.market.discount_curve(trade)), **settings)
+    return engine(session.market.model(session.market.discount_curve(trade)), **settings)
 
 
-def barrier_optionlets(instrument: str, trade: Record, session: Session) -> Any:
-    return getattr(qb, instrument)(
+def barrier_optionlets(kind: type[qb.BarrierCap | qb.BarrierFloor], trade: Record, session: Session) -> Any:
+    return kind(
         floating_leg(trade, session),
         barriers.levels(trade, "strike"),
         barriers.barrier(trade),
@@ -54,17 +56,24 @@ def barrier_optionlets(instrument: str, trade: Record, session: Session) -> Any:
     )
 
 
-def two_strike_cap(trade: Record, session: Session) -> Any:
+def two_strike_cap(trade: Record, session: Session) -> qb.TwoStrikeCap:
     trade.accept("barrier type")
-    levels = [barriers.levels(trade, column) for column in ("strike", "strike after touch", "barrier")]
+    strike, after, level = (
+        barriers.levels(trade, name) for name in ("strike", "strike after touch", "barrier")
+    )
     return qb.TwoStrikeCap(
-        floating_leg(trade, session), *levels, **barriers.window(trade), **barriers.history(trade)
+        floating_leg(trade, session),
+        strike,
+        after,
+        level,
+        **barriers.window(trade),
+        **barriers.history(trade),
     )
 
 
-def lookback(instrument: str, trade: Record, session: Session) -> Any:
+def lookback(kind: type[qb.LookbackCap | qb.LookbackFloor], trade: Record, session: Session) -> Any:
     strike = None if trade.get("strike", "floating") == "floating" else barriers.levels(trade, "strike")
-    return getattr(qb, instrument)(
+    return kind(
         floating_leg(trade, session),
         strike,
         monitoring=barriers.monitoring(trade),
@@ -72,7 +81,7 @@ def lookback(instrument: str, trade: Record, session: Session) -> Any:
     )
 
 
-def swaption(trade: Record, session: Session) -> Any:
+def swaption(trade: Record, session: Session) -> qb.BarrierSwaption:
     described = indexes.read_index(trade)
     index = session.index(trade, described)
     dates = Dates(trade, session, index)
@@ -134,7 +143,7 @@ def _observed(trade: Record, session: Session, described: Index, index: ql.IborI
     return rate
 
 
-def bond_option(trade: Record, session: Session) -> Any:
+def bond_option(trade: Record, session: Session) -> qb.BarrierBondOption:
     dates = Dates(trade, session)
     expiry = dates.rolled("expiry", dates.trade_date)
     issue = dates.rolled("start", dates.trade_date) if "start" in trade else dates.trade_date
@@ -162,12 +171,9 @@ def bond_option(trade: Record, session: Session) -> Any:
     )
 
 
-def tenor_varying_option(trade: Record, session: Session) -> Any:
+def tenor_varying_option(trade: Record, session: Session) -> qb.TenorVaryingOption:
     is_plain = trade["barrier type"] == "none"
-    if is_plain and trade.get("monitoring", "none") == "none":
-        monitoring = qb.Monitoring.continuous()
-    else:
-        monitoring = barriers.monitoring(trade)
+    is_observed = not is_plain or trade.get("monitoring", "none") != "none"
     return qb.TenorVaryingOption(
         _SIDES[trade["side"]],
         abs(barriers.one(trade, "notional")),
@@ -175,12 +181,12 @@ def tenor_varying_option(trade: Record, session: Session) -> Any:
         barriers.one(trade, "strike"),
         day_counter(trade, DAY_COUNTERS["30/360"]),
         None if is_plain else barriers.barrier(trade),
-        monitoring=monitoring,
+        monitoring=barriers.monitoring(trade) if is_observed else None,
         untilExpiryOnly=trade.get("until expiry only", False),
     )
 
 
-def tenor_varying_engine(trade: Record, session: Session) -> Any:
+def tenor_varying_engine(trade: Record, session: Session) -> qb.TenorVaryingEngine:
     trade.accept("engine")
     market = session.market
     discount = market.discount_curve(trade).handle

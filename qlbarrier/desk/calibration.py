@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import qlbarrier as qb
 from qlbarrier.desk import indexes, limits, values
+from qlbarrier.desk.answers import finite
 from qlbarrier.desk.columns import Column, Record, Row, choice
 from qlbarrier.desk.dates import Tenor, from_quantlib, to_quantlib
 from qlbarrier.desk.market import CURVE_KEYS
@@ -15,7 +16,6 @@ from qlbarrier.desk.schedules import day_counter
 from qlbarrier.desk.session import Session
 from qlbarrier.desk.tables import Layout, Table, filled_lines
 from qlbarrier.desk.terms import FORECAST_CURVE
-from qlbarrier.desk.trades import finite
 from qlbarrier.desk.words import Vocabulary
 from qlbarrier.errors import Error
 

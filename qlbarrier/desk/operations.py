@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from qlbarrier.desk import bootstrapping, calibration, cells, reports, values
+from qlbarrier.desk.answers import Answer, with_warnings
 from qlbarrier.desk.blotter import OK, Price, price_rows, read_blotter
 from qlbarrier.desk.calibration import Calibration
 from qlbarrier.desk.columns import Column, Entry, Row
@@ -17,7 +18,7 @@ from qlbarrier.desk.products import PRODUCT, TRADES
 from qlbarrier.desk.reports import Rows
 from qlbarrier.desk.session import session_on
 from qlbarrier.desk.tables import Table, filled_lines
-from qlbarrier.desk.trades import Answer, Trade, with_warnings
+from qlbarrier.desk.trades import Trade
 from qlbarrier.desk.values import Style
 from qlbarrier.errors import Error
 
@@ -93,8 +94,8 @@ def risk(
 
 def implied_barrier(
     trade: Table, target: object, market: Table, curves: Table, fixings: Table | None = None
-) -> Answer[float]:
-    """The barrier level at which the trade is worth `target`."""
+) -> Answer[tuple[float, ...]]:
+    """The barrier level at which the trade is worth `target`; one per coupon if its own levels are."""
     premium = _argument(_TARGET, target).read(_TARGET)
     if premium is None:
         raise Error("'target' is missing. Give the premium that the trade should be worth.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import qlbarrier as qb
 from qlbarrier.desk import builders, indexes, terms, values
 from qlbarrier.desk.columns import Column, Record, by_name, choice
 from qlbarrier.desk.conventions import DAY_COUNTS
@@ -43,14 +44,14 @@ BARRIER_CAP = Product(
     "A cap whose caplets are knocked out or in when the index touches a barrier.",
     _CAP_ARGUMENTS,
     _CAP_OPTIONS,
-    partial(builders.barrier_optionlets, "BarrierCap"),
+    partial(builders.barrier_optionlets, qb.BarrierCap),
 )
 BARRIER_FLOOR = Product(
     "barrier floor",
     "A floor whose floorlets are knocked out or in when the index touches a barrier.",
     _CAP_ARGUMENTS,
     _CAP_OPTIONS,
-    partial(builders.barrier_optionlets, "BarrierFloor"),
+    partial(builders.barrier_optionlets, qb.BarrierFloor),
 )
 TWO_STRIKE_CAP = Product(
     "two-strike cap",
@@ -85,14 +86,14 @@ LOOKBACK_CAP = Product(
     "A cap on the highest rate observed or, with a floating strike, struck at the lowest.",
     _LOOKBACK_ARGUMENTS,
     _LOOKBACK_OPTIONS,
-    partial(builders.lookback, "LookbackCap"),
+    partial(builders.lookback, qb.LookbackCap),
 )
 LOOKBACK_FLOOR = Product(
     "lookback floor",
     "A floor on the lowest rate observed or, with a floating strike, struck at the highest.",
     _LOOKBACK_ARGUMENTS,
     _LOOKBACK_OPTIONS,
-    partial(builders.lookback, "LookbackFloor"),
+    partial(builders.lookback, qb.LookbackFloor),
 )
 
 _FIXED_RATE = terms.STRIKE.but(help="The fixed rate, such as 2.5%.")
@@ -203,7 +204,11 @@ TENOR_VARYING_OPTION = Product(
         choice(
             "engine", Vocabulary("auto|TenorVaryingEngine|tenor-varying"), "Not needed: there is one engine."
         ),
-        *_CORRIDOR, terms.CASH_REBATE, *_OWN_SCHEDULE,
+        terms.TRADE_DATE.but(
+            help="Tenors count from here. The barrier is taken as untouched before the valuation date."
+        ),
+        terms.CASH_REBATE.but(help=f"{terms.CASH_REBATE.help} It needs until expiry only."),
+        *_CORRIDOR, *_OWN_SCHEDULE,
     ),
     builders.tenor_varying_option,
     builders.tenor_varying_engine,

@@ -1,21 +1,18 @@
 """One row of the Trades table as a live instrument, and what can be asked of it."""
 
 import hashlib
-import math
 import re
-import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any
 
 from qlbarrier.desk import terms
+from qlbarrier.desk.answers import Value, with_warnings
 from qlbarrier.desk.cache import Cache
 from qlbarrier.desk.columns import Row
 from qlbarrier.desk.products import PRODUCT, PRODUCTS
 from qlbarrier.desk.session import Session
-from qlbarrier.errors import ApproximationWarning, Error
-
-Value = TypeVar("Value")
+from qlbarrier.errors import Error
 
 _PRODUCTS = {product.name: product for product in PRODUCTS}
 _RATE_COLUMNS = (
@@ -24,34 +21,7 @@ _RATE_COLUMNS = (
 )  # fmt: skip
 _HIGH_RATE = 0.25
 
-
-class Answer(NamedTuple, Generic[Value]):
-    """A result, with remarks on the input and warnings that it is less accurate than was asked for."""
-
-    value: Value
-    notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
 _answers: Cache[tuple[Any, tuple[str, ...]]] = Cache(20_000)
-
-
-def with_warnings(compute: Callable[[], Value]) -> tuple[Value, tuple[str, ...]]:
-    """A result and the approximation warnings it gave. Other warnings go their usual way."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ApproximationWarning)
-        value = compute()
-    for other in caught:
-        if not issubclass(other.category, ApproximationWarning):
-            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    ours = (str(found.message) for found in caught if issubclass(found.category, ApproximationWarning))
-    return value, tuple(dict.fromkeys(ours))
-
-
-def finite(amount: float) -> float:
-    if not math.isfinite(amount):
-        raise Error("The result is not a finite number. Check the trade and the market for extreme values.")
-    return float(amount) + 0.0  # a sold trade worth nothing is 0, not -0
 
 
 def trade_id(row: Row) -> str:
@@ -86,9 +56,7 @@ class Trade:
         digest = hashlib.blake2b(
             ascii((content, arguments)).encode(), key=self.session.market.digest
         ).digest()
-        return _answers.get(
-            (question, digest), lambda: with_warnings(lambda: self._answer(question, arguments))
-        )
+        return _answers.get((question, digest), lambda: with_warnings(lambda: question(self, *arguments)))
 
     @cached_property
     def instrument(self) -> Any:
@@ -97,13 +65,6 @@ class Trade:
         self.record.accept("id", "product")
         self.record.refuse_unused(f"this {self.product.name}, given its other terms")
         return instrument
-
-    def _answer(self, question: Callable[..., Value], arguments: tuple[object, ...]) -> Value:
-        try:
-            return question(self, *arguments)
-        except RuntimeError as error:
-            message = str(error) if isinstance(error, Error) else f"QuantLib refuses these terms: {error}"
-            raise Error(_in_desk_words(message)) from error
 
     def _sign(self) -> float:
         notionals, position = self.record["notional"], self.record.get("position")
@@ -124,9 +85,3 @@ class Trade:
                 entry = self.record.row.entries[name]
                 if not re.search("%|bp", str(entry.raw), re.IGNORECASE):
                     self.session.notices.append(f"{entry.place}: {rate:g} is read as {100 * rate:g}%.")
-
-
-def _in_desk_words(message: str) -> str:
-    """The library's advice, with columns in place of Python keywords."""
-    message = re.sub(r"\btouchDates\b", "'touch dates'", message)
-    return re.sub(r"\btimeSteps\b", "'time steps'", message)

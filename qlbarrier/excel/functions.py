@@ -6,12 +6,12 @@ from itertools import zip_longest
 from typing import Any
 
 from qlbarrier.desk import cells, operations
+from qlbarrier.desk.answers import Answer
 from qlbarrier.desk.blotter import Price
 from qlbarrier.desk.columns import Column
 from qlbarrier.desk.price_functions import PRICE_FUNCTIONS, PriceFunction
 from qlbarrier.desk.reference import help_rows
 from qlbarrier.desk.tables import Table, filled_lines
-from qlbarrier.desk.trades import Answer
 from qlbarrier.desk.words import squash
 from qlbarrier.errors import Error
 from qlbarrier.excel.declaration import FAILED, Argument, Rows, WorksheetFunction
@@ -111,11 +111,12 @@ def _risk(
     return _report(partial(operations.risk, key_rates=key_rates), trade, market, curves, fixings)
 
 
-def _implied_barrier(trade: Rows | None, target: Rows | None, *market: Rows | None) -> float:
+def _implied_barrier(trade: Rows | None, target: Rows | None, *market: Rows | None) -> float | Rows:
     answer = operations.implied_barrier(_table("Trade", trade), target, **_market_tables(*market))
+    levels = answer.value
     if answer.warnings:
-        raise Error(f"The level found, {answer.value:.6g}, is in doubt. {answer.warnings[-1]}")
-    return answer.value
+        raise Error(f"The level found, {levels[0]:.6g}, is in doubt. {answer.warnings[-1]}")
+    return levels[0] if len(levels) == 1 else [[level] for level in levels]
 
 
 def _bootstrap(quotes: Rows | None, market: Rows | None, curves: Rows | None, fixings: Rows | None) -> Rows:
@@ -215,7 +216,8 @@ _DECLARED = (
     ),
     WorksheetFunction(
         "QLB_IMPLIED_BARRIER",
-        "The barrier level at which one trade is worth a given premium.",
+        "The barrier level at which one trade is worth a given premium; of several, the nearest to its own. "
+        "Levels given per coupon move in parallel and come back as a column.",
         (TRADE, TARGET, MARKET, CURVES, FIXINGS),
         _implied_barrier,
     ),

@@ -37,7 +37,7 @@ TENOR_VARYING = _OPTION | {
     "notional": 1e4,
     "expiry": "6M",
 }
-TENOR_VARYING |= {"end": "4Y", "frequency": "3M", "spot": 0.03853801146, "strike": 0.03853801146}
+TENOR_VARYING |= {"end": "4Y", "frequency": "3M", "spot": 0.03853801146, "strike": 0.04}
 TENOR_VARYING |= {"spot volatility": "10%", "barrier": "5%"}
 
 

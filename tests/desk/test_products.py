@@ -318,7 +318,7 @@ def test_a_tenor_varying_option_on_a_dividend_curve_and_a_volatility_curve():
         ql.Swap.Payer,
         1e4,
         schedule("2025-08-10", "2029-08-10", "3M", ql.NullCalendar()),
-        0.03853801146,
+        0.04,
         ql.Actual360(),
         qb.Barrier(UP_OUT[0], 0.05),
         monitoring=qb.Monitoring.continuous(),

@@ -90,9 +90,8 @@ def test_a_cached_table_cannot_be_spoilt_by_its_reader():
 )
 def test_the_implied_barrier_is_the_level_that_gave_the_price(terms, level):
     target = npv(trade(terms, barrier=level))
-    assert operations.implied_barrier(trade(terms), target, market(), CURVES).value == pytest.approx(
-        level, rel=1e-5
-    )
+    found = operations.implied_barrier(trade(terms), target, market(), CURVES).value
+    assert found == pytest.approx((level,), rel=1e-5)
 
 
 def test_a_report_that_a_product_lacks_is_refused_by_name():

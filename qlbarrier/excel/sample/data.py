@@ -60,7 +60,7 @@ SWAPTION: Terms = {
     "product": "barrier swaption",
     "side": "payer",
     "index": "Euribor6M",
-    "notional": 25_000_000,
+    "notional": 10_000_000,
     "expiry": "2Y",
     "end": "5Y",
     "strike": 0.03,

@@ -194,7 +194,7 @@ class Sheet:
         place: str,
         kind: str,
         title: str,
-        series: Iterable[tuple[Cells, Cells, Cells]],
+        series: Iterable[tuple[Cells | str, Cells, Cells]],
         x_axis: Style,
         y_axis: Style,
         size: tuple[int, int] = (620, 360),
@@ -205,8 +205,10 @@ class Sheet:
             look: Style = {"line": {"color": colour, "width": 2}}
             if kind == "column":
                 look = {"fill": {"color": colour}, "gap": 60}
-            places = {"name": name, "categories": x, "values": y}
-            chart.add_series({key: f"={cells.address()}" for key, cells in places.items()} | look)
+            label = name if isinstance(name, str) else f"={name.address()}"
+            chart.add_series(
+                {"name": label, "categories": f"={x.address()}", "values": f"={y.address()}"} | look
+            )
         small = {"name": "Arial", "size": 9, "color": "#3C4653", "bold": False}
         axis = {"name_font": small, "num_font": small, "line": {"color": "#AAB2BD"}, "label_position": "low"}
         grid = {"major_gridlines": {"visible": True, "line": {"color": "#E6E9ED"}}}

@@ -30,7 +30,7 @@ def pricer(sheet: Sheet, market: Market) -> Cells:
     sheet.chart(
         "K4",
         "column",
-        "Value of each caplet",
+        f"Value of the first {len(caplets.rows) - 1} caplets",
         [(caplets.part(0, 4), caplets.body(0), caplets.body(4))],
         {"num_format": "mmm-yy", "text_axis": True, "name": "fixing date"},
         {"name": "npv"},
@@ -57,7 +57,11 @@ def risk(sheet: Sheet, trade: Cells, market: Market) -> None:
     sheet.put("F7", "status", PLAIN | TEXT)
     sheet.call("G7", PLAIN | RIGHT, "QLB_WHY", level)
 
-    count = 2 * len(_KEY_RATES)
-    ladder = figures.part(len(figures.rows) - count, 0, count, 2)
-    series = (figures.part(0, 1), ladder.part(0, 0, count), ladder.part(0, 1, count))
-    sheet.chart("D11", "column", "Key-rate DV01", [series], {}, {"name": "change in npv for +1 bp"})
+    # The ladders close the table: the discount curve's, and then the forecast curve's.
+    count = len(_KEY_RATES)
+    series = [
+        (curve, key_rates, figures.part(len(figures.rows) - back * count, 1, count))
+        for curve, back in (("discount curve", 2), ("forecast curve", 1))
+    ]
+    sheet.chart("D11", "column", "Key-rate DV01", series, {}, {"name": "change in npv for +1 bp"}, (470, 300))
+    sheet.page.print_area("A1:H26")

@@ -1,0 +1,75 @@
+"""The library's results, warnings and errors as a desk user gets them."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+from qlbarrier.errors import ApproximationWarning, Error
+
+Value = TypeVar("Value")
+
+# The library advises in Python's terms. Here are the tables' terms for each, applied in this order.
+_DESK_WORDS = {
+    r"with index\.addFixing\(\)": "to Fixings",
+    r"call enableExtrapolation\(\) on it": "set 'extrapolate' to yes in Market",
+    r"set ql\.Settings\.instance\(\)\.evaluationDate": "change the valuation date",
+    r"evaluation date": "valuation date",
+    r",? or qb\.ProjectionEngine under a qb\.GeneralGaussianHJM": "",
+    r"qb\.(\w+)Engine": r"the \1 engine",
+    r"(?:qb\.Monitoring\.)?\bdaily\(\)": "daily",
+    r"\batFixings\(\)": "fixings",
+    r" with on\(dates\)": "",
+    r"a qb\.Barrier\b": "a single one",
+    r"pass a ql\.IborLeg\b": "name a term index",
+    r"\(\[\] if": "(none if",
+    r"\btouchDates\b": "'touch dates'",
+    r"\btimeSteps\b": "'time steps'",
+    r"\bkeyRates\b": "'key rates'",
+    r"\btargetValue\b": "target",
+    r"\buntilExpiryOnly=True": "yes in 'until expiry only'",
+    r"\bstart=": "'trade date'",
+    r"\breversion=(?=[0-9])": "a 'mean reversion' of ",
+    r"\breversion=": "'mean reversion'",
+    r"\bpass\b": "give",
+}
+
+
+class Answer(NamedTuple, Generic[Value]):
+    """A result, with remarks on the input and warnings that it is less accurate than was asked for."""
+
+    value: Value
+    notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def with_warnings(compute: Callable[[], Value]) -> tuple[Value, tuple[str, ...]]:
+    """A result and the approximation warnings it gave. Other warnings go their usual way."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ApproximationWarning)
+        try:
+            value = compute()
+        except Error as error:
+            raise Error(_in_desk_words(str(error))) from error
+        except RuntimeError as error:
+            raise Error(f"QuantLib refuses these terms: {error}") from error
+    ours = []
+    for found in caught:
+        if issubclass(found.category, ApproximationWarning):
+            ours.append(_in_desk_words(str(found.message)))
+        else:
+            warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)
+    return value, tuple(dict.fromkeys(ours))
+
+
+def finite(amount: float) -> float:
+    if not math.isfinite(amount):
+        raise Error("The result is not a finite number. Check the trade and the market for extreme values.")
+    return float(amount) + 0.0  # a sold trade worth nothing is 0, not -0
+
+
+def _in_desk_words(message: str) -> str:
+    for python, desk in _DESK_WORDS.items():
+        message = re.sub(python, desk, message)
+    return message
