@@ -38,6 +38,10 @@ class Flows:
     def scaled(self, factor: Array | float) -> "Flows":
         return Flows(self.amount * factor, self.payment, self.start, self.end)
 
+    def as_row(self) -> "Flows":
+        """The same flows over (1, flow)."""
+        return Flows(self.amount[None], self.payment[None], self.start[None], self.end[None])
+
     def take(self, which: Ints | Mask | slice) -> "Flows":
         return Flows(self.amount[which], self.payment[which], self.start[which], self.end[which])
 

@@ -3,15 +3,13 @@
 import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from qlbarrier.errors import Error
 from qlbarrier.numerics.arrays import Array
-
-T = TypeVar("T")
 
 
 def described(value: object) -> str:
@@ -20,7 +18,7 @@ def described(value: object) -> str:
     return str(value) if value is None or isinstance(value, Real) else f"a {type(value).__name__}"
 
 
-def instance(field: str, value: Any, kind: type[T], wanted: str) -> T:
+def instance(field: str, value: Any, kind: Any, wanted: str) -> Any:
     if not isinstance(value, kind):
         raise Error(f"{field} is {described(value)}: pass {wanted}")
     return value

@@ -90,7 +90,9 @@ class HoLee(GaussianHJM):
 def curve_handle(curve: Any) -> ql.YieldTermStructureHandle:
     if isinstance(curve, ql.YieldTermStructure):
         return ql.YieldTermStructureHandle(curve)
-    return checks.instance("curve", curve, ql.YieldTermStructureHandle, "a ql.YieldTermStructureHandle")
+    handle = checks.instance("curve", curve, ql.YieldTermStructureHandle, "a ql.YieldTermStructureHandle")
+    # A QuantLib model's termStructure() points into the model, and dies with it. An index returns a copy.
+    return handle if handle.thisown else ql.Euribor3M(handle).forwardingTermStructure()
 
 
 def check_parameters(sigmas: Array, reversions: Array) -> None:

@@ -1,6 +1,6 @@
 """Reads a model, QuantLib's or ours, as it stands now."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -12,7 +12,7 @@ from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.hjm import Model, check_parameters
 from qlbarrier.models.markov import Factors
 
-AnyModel = ql.HullWhite | ql.G2 | Model
+AnyModel: TypeAlias = ql.HullWhite | ql.G2 | Model
 
 
 def checked_model(model: Any) -> AnyModel:
