@@ -1,1 +1,1 @@
-"""A seeded sweep of random legal trades. Run as `python -m benchmarks.sweep [TRADES]`."""
+"""A seeded sweep of random legal trades."""

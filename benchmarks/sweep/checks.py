@@ -28,7 +28,7 @@ _ORDERED = {
 class Price(NamedTuple):
     value: float
     margin: float  # how far from the truth its estimate allows it to be
-    warned: bool
+    warnings: tuple[str, ...] = ()
 
 
 class Finding(NamedTuple):
@@ -47,12 +47,13 @@ class Report:
     product: str
     description: str
     findings: list[Finding] = field(default_factory=list)
-    warned: bool = False
+    warnings: tuple[str, ...] = ()
     refusals: list[str] = field(default_factory=list)
+    crashes: list[str] = field(default_factory=list)
 
     @property
     def failures(self):
-        return [finding for finding in self.findings if finding.failed]
+        return [*(finding for finding in self.findings if finding.failed), *self.crashes]
 
 
 def check(seed):
@@ -87,6 +88,8 @@ class _Checks:
                 step()
             except qb.Error as error:
                 self.report.refusals.append(f"{step.__name__}: {error}")
+            except Exception as error:
+                self.report.crashes.append(f"{step.__name__}: {error!r}")
 
     def engine(self):
         model = self.trade.model
@@ -107,7 +110,9 @@ class _Checks:
             warnings.simplefilter("always", qb.ApproximationWarning)
             value, error = instrument.NPV() / MILLION, instrument.errorEstimate() / MILLION
         times = 5 if isinstance(engine, qb.MonteCarloEngine) else 3
-        return Price(value, times * error + ROUNDING * max(abs(value), 1) / 2, bool(caught))
+        return Price(
+            value, times * error + ROUNDING * max(abs(value), 1) / 2, tuple({str(w.message) for w in caught})
+        )
 
     def at_most(self, check, low, high):
         self.report.findings.append(Finding(check, low.value - high.value, low.margin + high.margin))
@@ -120,17 +125,17 @@ class _Checks:
 
     def approximation(self):
         price = self.price(self.terms, qb.ProjectionEngine(self.trade.model.model))
-        self.at_most("no-arbitrage bounds", Price(0, 0, False), price._replace(margin=0))
+        self.at_most("no-arbitrage bounds", Price(0, 0), price._replace(margin=0))
 
     def bounds(self):
         price = self.price(self.terms)
-        self.report.warned = price.warned
-        self.at_most("no-arbitrage bounds", Price(0, 0, False), price._replace(margin=0))
+        self.report.warnings = price.warnings
+        self.at_most("no-arbitrage bounds", Price(0, 0), price._replace(margin=0))
         if self.is_lookback or not self.is_rate:
             return
         with warnings.catch_warnings(action="ignore", category=qb.ApproximationWarning):
             reconciled = priced(self.trade.build(self.terms), self.engine()).crossCheck()
-        vanilla = Price(reconciled.vanilla / MILLION, 0, False)
+        vanilla = Price(reconciled.vanilla / MILLION, 0)
         self.at_most("no-arbitrage bounds", self.knock_out(), vanilla)
         if self.terms.window:
             allowed = 1e-12 * max(vanilla.value, 1)

@@ -72,9 +72,10 @@ def random_trade(seed):
     while draw.model.factors is None and product in ("swaption", "bond option"):  # these need a finite state
         draw = _Draw(rng)
     model, terms, build = _PRODUCTS[product][0](draw, product)
+    brief = replace(terms, steps=terms.steps[:1])
     description = (
         f"{product}, {draw.years:.3g} years, {draw.age} days old, {draw.shape} curve, {model.kind}, "
-        f"reversion {model.reversion:.3g}, volatility {model.sigma:.3g}, {replace(terms, steps=terms.steps[:1])}"
+        f"reversion {model.reversion:.3g}, volatility {model.sigma:.3g}, {brief}"
     )
     return Trade(product, model, terms, build, description)
 
