@@ -7,7 +7,7 @@ from qlbarrier.contracts.compounded import CompoundedCaplets, CompoundedContract
 from qlbarrier.engines.simulation.barriers import barrier_weights
 from qlbarrier.engines.simulation.frame import check_path_size, growth
 from qlbarrier.models.markov import Factors
-from qlbarrier.numerics.arrays import Array
+from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.simulation.barriers import DiscreteBarriers
 from qlbarrier.numerics.simulation.chains import Chain, accumulated
 from qlbarrier.numerics.simulation.exponentials import Sums
@@ -25,7 +25,7 @@ def compounded_payout(contract: CompoundedContract, factors: Factors) -> Discret
     exponents = np.zeros((fixing.time.size, 2, factors.count + 1))
     exponents[..., :-1], exponents[:, 0, -1] = bond_exponents, 1
 
-    def sums(rows: Array, scale: Array | float, level: Array) -> Sums:
+    def sums(rows: Ints, scale: Array | float, level: Array) -> Sums:
         """scale·(1 + τL − (1 + τ·level)) for some coupons."""
         amounts = (scale * np.array([np.ones(level.size), -1 - fixing.tau * np.clip(level, -1e100, 1e100)])).T
         return Sums(chain, rows, amounts[rows], logs[rows], exponents[rows])

@@ -36,9 +36,9 @@ class Frame:
     def sums(self, times: Array, flows: Flows) -> Sums:
         """The value of each row of flows at its time, over the numeraire."""
         horizon = np.full(flows.amount.shape, self.times[-1])
-        bonds = [(flows.payment, horizon), (flows.start, flows.end)]
-        logs, exponents = zip(*(growth(self.factors, times, span, horizon) for span in bonds), strict=True)
-        return Sums(self.chain, self.nodes(times), flows.amount, sum(logs), sum(exponents))
+        bond = growth(self.factors, times, (flows.payment, horizon), horizon)
+        rate = growth(self.factors, times, (flows.start, flows.end), horizon)
+        return Sums(self.chain, self.nodes(times), flows.amount, bond[0] + rate[0], bond[1] + rate[1])
 
     def cash(self, times: Array, payment: Array, discount: Array) -> Sums:
         return self.sums(times, Flows.fixed(discount[:, None], payment[:, None]))

@@ -31,22 +31,14 @@ class BarrierPayout(Payout, Generic[W]):
     A rebate at the touch is one more payoff, with no control.
     """
 
-    def __init__(
-        self,
-        chain: Chain,
-        payoffs: list[Sums],
-        weights: Weights,
-        watches: Sequence[W],
-    ) -> None:
-        self._watches = watches
-        cash = [watch.checks.cash for watch in watches if watch.checks.cash is not None]
-        self.chain, self._payoffs, self._touched, self._rebate = (
-            chain,
-            payoffs,
-            weights.touched,
-            weights.rebate,
-        )
-        walls = [wall for watch in watches for wall in watch.walls]
+    def __init__(self, chain: Chain, payoffs: list[Sums], weights: Weights, watches: Sequence[W]) -> None:
+        self.chain = chain
+        self._watches: Sequence[W] = watches
+        self._payoffs: list[Sums] = payoffs
+        self._touched: Mask = weights.touched
+        self._rebate: float = weights.rebate
+        cash: list[Sums] = [watch.checks.cash for watch in watches if watch.checks.cash is not None]
+        walls: list[Sums] = [wall for watch in watches for wall in watch.walls]
         self._curved = [sums for sums in (*payoffs, *walls) if not sums.plane.exact]
         self.terms = Readings.joined([sums.terms for sums in (*payoffs, *cash)])
         self.observed = _rising([watch.walls[0] for watch in watches] or payoffs[1:2])

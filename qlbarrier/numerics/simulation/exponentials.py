@@ -34,8 +34,7 @@ class Sums:
     """
 
     def __init__(self, chain: Chain, nodes: Ints, amounts: Array, logs: Array, exponents: Array) -> None:
-        used = amounts.any(axis=0)
-        used[0] |= not used.any()
+        used = np.flatnonzero(amounts.any(axis=0)) if amounts.any() else np.zeros(1, int)
         self.nodes, self._covariances = nodes, chain.covariances[nodes]
         self._signs, self._exponents = np.sign(amounts[:, used]), exponents[:, used]  # over (row, term)
         self._logs = np.log(np.maximum(np.abs(amounts), _TINY))[:, used] + logs[:, used]
@@ -95,7 +94,7 @@ class Sums:
     @cached_property
     def plane(self) -> Plane:
         """Newton's method from the mean state, as in Hasofer and Lind's reliability index."""
-        point = np.zeros(self._covariances.shape[:2])
+        point: Array = np.zeros(self._covariances.shape[:2])
         linear = self._signs.shape[1] <= 2
         for _ in range(_NEWTON_STEPS):
             terms = self._scaled_terms(point[..., None])

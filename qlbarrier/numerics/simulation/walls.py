@@ -28,9 +28,9 @@ class Checks(NamedTuple):
         """Each claim's chance of survival, and the value of 1 paid at the touch."""
         if self.cash is None:
             return running(np.multiply, passed.astype(float, copy=False), self.ends, 1.0), 0.0
-        alive = np.cumprod(np.vstack([np.ones(passed.shape[1]), passed]), axis=0)
+        alive = np.vstack([np.ones(passed.shape[1]), passed]).cumprod(axis=0, dtype=float)
         cash = self.cash.values(batch.states, batch.log_weight)
-        return alive[self.ends], np.vecdot(alive[:-1] - alive[1:], cash, axis=0)
+        return alive[self.ends], ((alive[:-1] - alive[1:]) * cash).sum(axis=0)
 
 
 @dataclass(frozen=True)
