@@ -42,7 +42,7 @@ class CapHelper:
         opening, self._discount = market.discount.discount(self.times)
         self._forwards = (opening / self._discount - 1) / self._length
         self._annuities = self._discount * self._length
-        self._knots = np.linspace(*self._root_time[[0, -1]], min(_KNOTS, self.start.size))
+        self._knots = np.linspace(self._root_time[0], self._root_time[-1], min(_KNOTS, self.start.size))
         volatilities = helper.volatility().value() * _MULTIPLES
         self._deviations = np.outer(volatilities, self._root_time)
         self._prices = np.array([helper.blackPrice(volatility) for volatility in volatilities])

@@ -70,7 +70,7 @@ def reconcile_swaption(
 
     def at_par(interest: list[float]) -> Flows:
         amounts = np.array([-plain.nominal(), *interest[:-1], interest[-1] + plain.nominal()])
-        return Flows.fixed(-swap.sign * amounts * market.discount.discount(times), times).take(np.newaxis)
+        return Flows.fixed(-swap.sign * amounts * market.discount.discount(times), times).as_row()
 
     theirs = at_par([coupon.amount() for coupon in coupons])
     steps = {

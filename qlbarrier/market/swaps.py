@@ -66,7 +66,7 @@ class Swap:
         ]
         if leg.spread.any():
             parts.append(Flows.fixed(annuity * leg.spread, payment))
-        return Flows.joined(parts).scaled(self.sign).take(np.newaxis)
+        return Flows.joined(parts).scaled(self.sign).as_row()
 
 
 def _checked_swap(swap: Any) -> ql.FixedVsFloatingSwap | ql.NonstandardSwap:

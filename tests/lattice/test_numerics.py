@@ -63,7 +63,7 @@ def test_the_corrected_lattice_reprices_the_curve(reversion):
     state = claims.state
     variance = state.step_variance(time - 0.025, np.full(time.size, 0.025))
     layers = aligned(claims, time, variance, levels(-np.inf, np.inf, time.size), 1e4, continuous=False)
-    states = layers.origin[0] + layers.spacing[0] * np.arange(layers.count.max() + 1)
+    states = layers.origin[0] + layers.spacing[0] * np.arange(layers.nodes.max() + 1)
     prices = state.move(np.zeros(()), np.zeros(()), time[0]).price_at(states) * layers.spacing[0]
     for step in steps(state, layers):
         assert (step.weights >= 0).all()

@@ -35,7 +35,7 @@ def probabilities(offset: Array, variance: Array | float) -> Array:
 
 
 class Layers(NamedTuple):
-    """At each time, nodes 1 … count of the states origin + node·spacing.
+    """At each time, the states origin + node·spacing, for each node from 1 to ``nodes``.
 
     A layer's state prices are an array whose place 0 holds what has just left the lattice.
     """
@@ -43,7 +43,7 @@ class Layers(NamedTuple):
     time: Array
     origin: Array
     spacing: Array
-    count: Ints
+    nodes: Ints
 
 
 class Step(NamedTuple):
@@ -54,9 +54,8 @@ class Step(NamedTuple):
     places: int
 
     def advance(self, prices: Array) -> Array:
-        return np.bincount(
-            self.targets, (self.weights * prices[: self.weights.shape[1]]).ravel(), self.places
-        )
+        moved = self.weights * prices[: self.weights.shape[1]]
+        return np.bincount(self.targets, moved.ravel(), self.places).astype(float, copy=False)
 
 
 def steps(state: ScalarState, layers: Layers) -> Iterator[Step]:

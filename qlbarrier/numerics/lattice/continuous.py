@@ -97,7 +97,7 @@ def _opened(
     state: ScalarState, time: float, states: Array, prices: Array, thresholds: Array, layers: Layers
 ) -> Array:
     """The state prices on the first layer, from those at ``time``. Thresholds run over (side, end)."""
-    origin, spacing, count = layers.origin[0], layers.spacing[0], layers.count[0]
+    origin, spacing, count = layers.origin[0], layers.spacing[0], layers.nodes[0]
     move = state.move(np.asarray(time), states[:, None], np.asarray(layers.time[0] - time))
     # Nodes cannot carry a law that is narrower than they are apart.
     move = move._replace(variance=np.maximum(move.variance, 0.8 * spacing**2))
@@ -110,7 +110,7 @@ def _opened(
             distances = decay * outward * (before - states[:, None]) * np.maximum(outward * (after - ends), 0)
             weights *= -np.expm1(-2 * distances / move.variance)
     targets *= (targets > 0) & (targets <= count)
-    opened = np.zeros(layers.count.max() + 1)
+    opened = np.zeros(layers.nodes.max() + 1)
     np.add.at(opened, targets, weights * prices[:, None])
     opened[0] = prices @ np.exp(move.log_weight[:, 0]) - opened[1:].sum()
     return opened

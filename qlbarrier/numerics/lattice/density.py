@@ -30,14 +30,14 @@ class Density(NamedTuple):
         """The exact state prices at a time after today, with nothing observed before it."""
         move = claims.state.move(np.zeros(()), np.zeros(()), np.asarray(time))
         low, high = claims.reach(np.asarray(time), DEVIATIONS)
-        return cls(move.price_at, float(low), float(high), np.sqrt(move.variance) / (4 * multiple))
+        return cls(move.price_at, float(low), float(high), float(np.sqrt(move.variance)) / (4 * multiple))
 
     @classmethod
     def of(cls, layers: Layers, layer: int, prices: Array) -> "Density":
         """The spline through a layer's state prices, which vanishes one node beyond each end."""
         from scipy.interpolate import make_interp_spline
 
-        spacing, count = layers.spacing[layer], layers.count[layer]
+        spacing, count = layers.spacing[layer], layers.nodes[layer]
         states = layers.origin[layer] + spacing * np.arange(count + 2)
         values = np.zeros(states.size)
         values[1:-1] = prices[1 : count + 1] / spacing

@@ -54,13 +54,13 @@ class DiscreteLattice:
         time[on_dates] = dates[1:]
         variance = state.step_variance(time[:-1], np.diff(time))
         # The first layer samples a normal density, which takes a few steps' worth of nodes.
-        sampled = state.variance(time[0]) / max(counts[0], 4 * resolution.multiple)
+        sampled = float(state.variance(time[0])) / max(counts[0], 4 * resolution.multiple)
         variance = np.append(variance[:1].min(initial=sampled), variance)
         thresholds = self._thresholds[:, 1:].repeat(np.append(1, counts[1:]), axis=1)
         layers = aligned(claims, time, variance, thresholds, resolution.widest, continuous=False)
         layers = eased(layers, on_dates, self._thresholds[:, 1:])
 
-        place = np.arange(layers.count.max() + 1, dtype=float)
+        place = np.arange(layers.nodes.max() + 1, dtype=float)
         opening = Density.unwatched(claims, time[0], resolution.multiple)
         prices = opening.function(layers.origin[0] + layers.spacing[0] * place) * layers.spacing[0]
         cuts = (self._thresholds[:, 1:] - layers.origin[on_dates]) / layers.spacing[on_dates]
