@@ -183,3 +183,12 @@ BAD_FACTORS = {
 def test_bad_factors_are_named(message):
     with pytest.raises(qb.Error, match=message):
         qb.GaussianHJM(flat_curve(0.02), *BAD_FACTORS[message])
+
+
+def test_a_curve_borrowed_from_a_quantlib_model_outlives_it_and_still_relinks():
+    handle = ql.RelinkableYieldTermStructureHandle(ql.FlatForward(0, ql.TARGET(), 0.03, ql.Actual365Fixed()))
+    lender = ql.HullWhite(handle)
+    model = qb.HoLee(lender.termStructure(), 0.01)
+    del lender
+    handle.linkTo(ql.FlatForward(0, ql.TARGET(), 0.05, ql.Actual365Fixed()))
+    assert model.termStructure().discount(1.0) == pytest.approx(np.exp(-0.05))

@@ -69,8 +69,9 @@ def _lookback(contract: LookbackContract, factors: Factors, tolerance: float, ru
         short = replace(certain, boundary=boundary, side=-contract.direction * certain.side).take(
             watch.claims
         )
-        side = {"upper" if contract.direction > 0 else "lower": np.full(watch.upper.size, level)}
-        posed = problem(factors, replace(watch, **side), short, accuracy, kinks=kinks)
+        levels = np.full(watch.upper.size, level)
+        barred = replace(watch, upper=levels) if contract.direction > 0 else replace(watch, lower=levels)
+        posed = problem(factors, barred, short, accuracy, kinks=kinks)
         if kinks is None and posed.panels:
             kinks = posed.panels.kinks
         return lambda resolution: 1 - short.vanilla[0] + posed.solve(resolution).values[0]

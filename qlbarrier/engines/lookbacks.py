@@ -36,7 +36,7 @@ def lookback_values(
     caplets, direction, watch = contract.caplets, contract.direction, contract.watch
     stakes, allowed = contract.weight * caplets.discount, tolerance * contract.nominal
     mean, variance = dynamics.fixing_moments(caplets)
-    at_risk = np.abs(stakes) @ (np.sqrt(variance) / caplets.fixing.tau)
+    at_risk = float(np.abs(stakes) @ (np.sqrt(variance) / caplets.fixing.tau))
     deviations = np.sqrt(2 * np.log(30 * max(at_risk / allowed, 1e3)))
 
     measure = partial(_range, dynamics, direction, deviations, caplets.payment[-1])

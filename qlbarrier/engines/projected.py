@@ -7,6 +7,7 @@ observation to the next. What is lost, under several factors, is its correlation
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import astuple, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ from qlbarrier.numerics import piecewise
 from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.gauss_markov import STILL, Clock, Process, refuse_if_still
-from qlbarrier.numerics.panels import Corridor
-from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, Problem
+from qlbarrier.numerics.panels import Corridor, level_jumps
+from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, InstantFirst, Problem
 from qlbarrier.numerics.state import ScalarState
 
 _GROUP_YEARS = 2.0  # of payment dates that share one forward measure, and so one solve
@@ -199,23 +200,25 @@ class _Continuous(Projection):
         offset = piecewise.fit(convexity, edges, 1e-10, float(self._clock.state.sigmas[0])).polynomial
         readings, kinks = process.reading(np.unique(knots)), process.reading(process.breaks)
 
+        def states(readings: Array, levels: Array) -> Array:
+            times, slope = process.at(readings)
+            rates = self._observe(times)
+            return (rates.log_growth(levels) - rates.growth - offset(times)) / slope
+
         def pose(claims: Claims, levels: Array, accuracy: float) -> Problem:
-            levels = levels[:, lasting]
+            first, levels = levels[:, :1], levels[:, lasting]
             sides = np.isfinite(levels[:, 0]).nonzero()[0]
 
             def thresholds(readings: Array, interval: Ints) -> Array:
-                times, slope = process.at(readings.ravel())
-                rates = self._observe(times)
-                excess = (
-                    rates.log_growth(levels[sides[:, None], interval.repeat(readings.shape[1])])
-                    - rates.growth
-                )
-                return ((excess - offset(times)) / slope).reshape(sides.size, *readings.shape)
+                own = levels[sides[:, None], interval.repeat(readings.shape[1])]
+                return states(readings.ravel(), own).reshape(sides.size, *readings.shape)
 
-            jumps = np.append(True, np.any(levels[:, 1:] != levels[:, :-1], axis=0))
-            return ContinuousProblem(
-                claims, Corridor(readings, jumps, sides, thresholds), accuracy, kinks=kinks
-            )
+            corridor = Corridor(readings, level_jumps(levels), sides, thresholds)
+            posed = partial(ContinuousProblem, claims, accuracy=accuracy, kinks=kinks)
+            if lasting[0] == 0:
+                return posed(corridor)
+            instant = np.where(np.isinf(first), first, states(readings[:1], first))
+            return InstantFirst(instant, corridor, posed)
 
         return pose
 

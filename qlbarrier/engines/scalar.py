@@ -10,7 +10,7 @@ from qlbarrier.contracts.watches import ContinuousWatch, Watch
 from qlbarrier.models.markov import Factors
 from qlbarrier.numerics.arrays import Array, Ints
 from qlbarrier.numerics.claims import Claims, sign_change
-from qlbarrier.numerics.panels import Corridor, Panels
+from qlbarrier.numerics.panels import Corridor, Panels, level_jumps
 from qlbarrier.numerics.problems import ContinuousProblem, DiscreteProblem, InstantFirst, Problem
 
 
@@ -79,7 +79,6 @@ def problem(
         states = thresholds(factors, observed, *levels[:, interval.repeat(times.shape[1])])
         return states[sides].reshape(sides.size, *times.shape)
 
-    jumps = np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
-    corridor = Corridor(np.unique(watch.knots), jumps, sides, sample)
+    corridor = Corridor(np.unique(watch.knots), level_jumps(levels), sides, sample)
     pose = partial(ContinuousProblem, claims, accuracy=accuracy, like=like, kinks=kinks)
     return pose(corridor) if lasting[0] else InstantFirst(instant, corridor, pose)

@@ -72,6 +72,7 @@ class Bumps:
             [self._slope(self._on_curves(bucket), _FINE.slope) for bucket in buckets],
         )
         ladders = np.tensordot(slopes, buckets, 1).tolist()
+        vega, reversion = self._model_slopes()
         return Risk(
             self._result.npv,
             dv01,
@@ -80,7 +81,8 @@ class Bumps:
                 curve: dict(zip(self._tenors, ladder, strict=True))
                 for curve, ladder in zip(self._curves, ladders, strict=True)
             },
-            *self._model_slopes(),
+            vega,
+            reversion,
             self._slope(barrier, self._steps.slope) if barrier else None,
         )
 
@@ -179,7 +181,7 @@ def _steps(contract: Contract, result: Result) -> _Steps:
 
 def _shift(knots: Array, heights: Array) -> Shift | None:
     """Linear between these heights in basis points, and flat beyond the first and last."""
-    return partial(np.interp, xp=knots, fp=heights * BASIS_POINT) if heights.any() else None
+    return (lambda times: np.interp(times, knots, heights * BASIS_POINT)) if heights.any() else None
 
 
 def _same_curve(first: CurveReader, second: CurveReader) -> bool:

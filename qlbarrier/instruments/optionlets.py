@@ -46,7 +46,11 @@ class Optionlets(RateInstrument):
             nothing = 0.0 if isinstance(self, BarrierInstrument) else None
             return CrossCheck(nothing, nothing, 0.0, 0.0, {}, npv, {"npv": "expired"})
         engine, market, dynamics = self._live()
-        parts = self._in_and_out(engine, market, dynamics) if isinstance(self, BarrierInstrument) else None
+        knock_in, knock_out = (
+            self._in_and_out(engine, market, dynamics)
+            if isinstance(self, BarrierInstrument)
+            else (None, None)
+        )
         contract = self._contract(market)
         assert isinstance(contract, CapContract | CompoundedContract | LookbackContract)
         forwards = contract.caplets.fixing.forecast
@@ -59,7 +63,7 @@ class Optionlets(RateInstrument):
                 f"QuantLib cannot price the vanilla ({error}): check the strike, the curves and the fixings"
             ) from None
         notes = check.notes() | _STRIKE_NOTES[len(self._strikes)]
-        return CrossCheck(*(parts or (None, None)), check.vanilla(), quantlib, gaps, npv, notes)
+        return CrossCheck(knock_in, knock_out, check.vanilla(), quantlib, gaps, npv, notes)
 
     def _on_index(self, field: str, strike: Numbers) -> Array:
         return self._leg.on_index(checks.per_coupon(field, checks.numbers(field, strike), len(self._leg)))

@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from qlbarrier.contracts.watches import ContinuousWatch, DiscreteWatch, Watch
+from qlbarrier.errors import Error
 from qlbarrier.instruments.terms import Window
 from qlbarrier.instruments.windows import Windows
+from qlbarrier.market.checks import iso
 from qlbarrier.market.indexes import Periods
 from qlbarrier.market.legs import IborLeg
 from qlbarrier.market.snapshot import Market
@@ -35,6 +37,8 @@ class Watcher:
         observe = self._leg.rate.continuous(market, periods.take(periods.day >= market.today))
         begins, ends = market.times(np.maximum(np.array([opens, closes]), market.today))
         lower, upper = levels
+        if self._windows.kind is Window.Life:
+            _refuse_fleeting_levels(levels[:, groups[0]], ends[groups[0]], closes[groups[0]])
         return [
             ContinuousWatch(
                 claims, lower[claims], upper[claims], np.append(begins[claims[0]], ends[claims]), observe
@@ -61,3 +65,12 @@ class Watcher:
     @cached_property
     def _periods(self) -> Periods:
         return self._leg.observed(self._windows.observations.days)
+
+
+def _refuse_fleeting_levels(levels: Array, times: Array, days: Ints) -> None:
+    """Under 30/360 the 30th and the 31st are one time, which leaves the later coupon's level none to hold."""
+    if (fleeting := (np.diff(times) == 0) & (levels[:, 1:] != levels[:, :-1]).any(axis=0)).any():
+        raise Error(
+            f"the barrier's level changes on {iso(days[1:][fleeting][0])}, which the day counter of the "
+            "model's curve puts at the same time as the fixing before: use Actual365Fixed"
+        )

@@ -41,4 +41,4 @@ def _polynomials(half_width: int) -> Array:
     nodes, weights = gauss_legendre(8 * half_width)
     u = distance[..., None] * nodes
     integrals = 0.5 + distance * ((np.sinc(u) * np.exp(-((u * _WINDOW / half_width) ** 2) / 2)) @ weights)
-    return np.linalg.solve(powers(places, _DEGREE + 1).T, integrals)
+    return np.linalg.solve(powers(places, _DEGREE + 1).T, integrals).astype(float)

@@ -139,7 +139,7 @@ class _Integrand:
         return np.arccos(np.clip(1 - 2 * fraction, -1, 1))
 
     def _within(self, piece: Piece) -> Array:
-        return 1.0 * (self._angle(piece, self._high) > self._angle(piece, self._low) + 1e-7)
+        return (self._angle(piece, self._high) > self._angle(piece, self._low) + 1e-7).astype(float)
 
 
 def _spans(low: Array, high: Array) -> list[tuple[float, float, float]]:

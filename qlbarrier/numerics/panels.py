@@ -36,6 +36,11 @@ def misfit(samples: Array) -> Array:
     return np.abs((samples - samples[..., :1]) @ _MISFIT).max(axis=-1)
 
 
+def level_jumps(levels: Array) -> Mask:
+    """Corridor.jumps for levels over (side, interval)."""
+    return np.append(True, (levels[:, 1:] != levels[:, :-1]).any(axis=0))
+
+
 class Gate(NamedTuple):
     """One more observation, on a knot marked as a jump. It counts for the claims that expire later."""
 

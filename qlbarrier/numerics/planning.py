@@ -7,7 +7,7 @@ its values. A threshold that moves at the speed v past paths of volatility σ ha
 
 import numpy as np
 
-from qlbarrier.numerics.arrays import Array, TooLarge
+from qlbarrier.numerics.arrays import Array, Mask, TooLarge
 from qlbarrier.numerics.claims import Claims
 from qlbarrier.numerics.panels import DEVIATIONS, OUTWARD, PLACES, Corridor, Panels, misfit, sample_times
 
@@ -143,7 +143,7 @@ class _Survey:
 
     def _end(self, room: Array) -> float:
         """A time by which every path has touched. ``room`` is from the far end of the paths' range."""
-        over = (room <= 0).any(axis=0)
+        over = np.logical_or.reduce(room <= 0)
         over[:, 0] = False  # a window that opens beyond its threshold ends at the next sample
         if self.start[0] == 0:
             # A path that starts this close to a threshold has next to no chance.
@@ -212,7 +212,7 @@ class _Survey:
         )
         return np.concatenate(time), np.concatenate(duration), np.repeat([3, 3, 3, 1.5], list(map(len, time)))
 
-    def _graded(self) -> tuple[Array, Array]:
+    def _graded(self) -> tuple[Array, Mask]:
         """Cuts that close in on each event, and the panels that they fall in."""
         time, duration, growth = (part[:, None] for part in self._events())
         age = self.start - time

@@ -26,7 +26,7 @@ from tests.caps.setups import (
     vanilla,
 )
 from tests.caps.simulation import Paths, assert_within_noise, sloped_curve
-from tests.trades import TODAY, ibor_leg, priced, set_today
+from tests.trades import TODAY, flat_curve, ibor_leg, plain_index, priced, set_today
 
 TARGET = ql.TARGET()
 LATER = ql.Date(6, 9, 2025)  # a Saturday, after the second fixing
@@ -224,3 +224,26 @@ def test_a_knock_in_that_is_out_of_reach_pays_its_rebate_with_each_coupon(style)
     annuity = ql.CashFlows.bps(leg, model.termStructure(), False) * 1e4
     trade = cap(model, leg, 0.02, qb.Barrier(DOWN_IN, -5.0, 0.003), **STYLES[style])
     assert trade.NPV() == pytest.approx(0.003 * annuity, abs=EXACT)
+
+
+@pytest.mark.parametrize("levels", [[0.03] + [0.045] * 4, [0.045] + [0.036] * 4], ids=str)
+def test_a_continuous_life_that_opens_on_a_fixing_is_the_same_in_every_engine(levels):
+    """The first level holds for that one instant, and still settles the later caplets."""
+    model, _, leg = market()
+    start = coupons_of(leg)[0].fixingDate()
+    trade = cap(model, leg, 0.02, qb.Barrier(UP_OUT, levels), start=start, **life("continuous"))
+    exact = trade.NPV()
+    halves = qb.GaussianHJM(model.termStructure(), [0.012 / 2**0.5] * 2, [0.1] * 2)
+    assert priced(trade, qb.ProjectionEngine(halves)).NPV() == pytest.approx(exact, abs=2 * TOLERANCE)
+    for engine in (qb.MonteCarloEngine(model, 8192), qb.CheukVorstEngine(model, 4000)):
+        assert abs(priced(trade, engine).NPV() - exact) < 4 * trade.errorEstimate() < 0.02 * exact
+
+
+def test_a_level_that_the_day_counter_gives_no_time_is_refused():
+    set_today()
+    curve = flat_curve(0.03, ql.Thirty360(ql.Thirty360.European))
+    dates = ql.Schedule([ql.Date(29, 7, 2025) + day for day in (0, 1, 2, 90)])
+    leg = ql.IborLeg([1e6], dates, plain_index(curve, day_counter=ql.Actual360()), withIndexedCoupons=True)
+    trade = cap(ql.HullWhite(curve), leg, 0.02, qb.Barrier(UP_OUT, [0.05, 0.05, 0.03]), **life("continuous"))
+    with pytest.raises(qb.Error, match=r"level changes on 2025-07-31.*Actual365Fixed"):
+        trade.NPV()

@@ -61,9 +61,9 @@ def test_the_papers_model_as_a_function_on_a_30_360_clock():
 
 
 class HoLeeByQuadrature:
-    """The paper's densities integrated numerically, for the caplet that fixes at 1 on forwards of 6% + slope·t.
+    """The paper's densities integrated numerically, for a caplet that fixes at 1 on forwards 6% + slope·t.
 
-    Under Ho-Lee g′ = (σδ)², and the mean of the log-bond gains slope·δ + σ²δ·(2t − t₀ + δ/2 − payment) a year.
+    Under Ho-Lee g′ = (σδ)², and the log-bond's mean gains slope·δ + σ²δ·(2t − t₀ + δ/2 − payment) a year.
     """
 
     sigma, delta, fixing, payment = 0.01, 0.25, 1.0, 1.25
