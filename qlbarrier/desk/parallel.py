@@ -3,6 +3,7 @@
 Only plain values cross a process boundary, since QuantLib's objects do not pickle.
 """
 
+import asyncio
 import logging
 import multiprocessing
 import signal
@@ -132,11 +133,22 @@ def _connected(distributed: Any, address: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # Dask logs a traceback for what is reported below in a line
     try:
+        # The client's own timeout ends at the socket: it waits for ever on a port that accepts and is silent.
+        asyncio.run(asyncio.wait_for(_greet(distributed, address), CONNECT_SECONDS))
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
+        cause = f" ({error})" if str(error) else ""
         raise Error(
-            f"No Dask scheduler answered at {address} within {CONNECT_SECONDS} seconds ({error}). "
+            f"No Dask scheduler answered at {address} within {CONNECT_SECONDS} seconds{cause}. "
             "Check the address, or use --jobs to price on this machine."
         ) from None
     finally:
         logger.setLevel(level)
+
+
+async def _greet(distributed: Any, address: str) -> None:
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, connection_args=security) as peer:
+        kind = (await peer.identity())["type"]
+    if kind != "Scheduler":
+        raise Error(f"that is a {kind}'s address")
