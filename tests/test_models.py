@@ -149,7 +149,7 @@ def test_a_bad_function_is_named_with_its_arguments(message):
 def test_a_random_function_is_refused():
     curve, leg = flat_market(1)
     noise = np.random.default_rng(0)
-    with pytest.raises(qb.Error, match="too rough"):
+    with pytest.raises(qb.Error, match="changes from call to call"):
         caplets(leg, qb.GeneralGaussianHJM(curve, lambda t, T: 0.01 * (T - t) * noise.random()))
 
 

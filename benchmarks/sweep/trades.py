@@ -115,9 +115,10 @@ class _Draw:
     def strike(self, spot):
         return spot + self.unit * self.rng.uniform(-1.5, 1.5)
 
-    def start(self):
+    def start(self, leg=None):
         """When monitoring starts: in the past if the trade has an age, else today or sometimes later."""
-        return self.today - self.age if self.age else self.today + self.rng.choice([0, 0, 0, 1])
+        start = self.today - self.age if self.age else self.today + self.rng.choice([0, 0, 0, 1])
+        return min(start, ql.as_floating_rate_coupon(leg[-1]).fixingDate()) if leg else start
 
     def leg_dates(self, tenor):
         """An old leg has a coupon that fixes or is paid today half the time."""
@@ -150,7 +151,7 @@ def _cap(draw, product):
     terms = draw.terms(spot, draw.unit, list(MONITORINGS))
     steps = tuple(draw.unit * rng.uniform(-0.2, 0.2) for _ in leg) if rng.random() < 0.15 else ()
     terms = replace(terms, window=rng.choice(["Life", "Life", "Period", "Fixing"]), steps=steps)
-    strike, start = draw.strike(spot), draw.start()
+    strike, start = draw.strike(spot), draw.start(leg)
     if product == "two-strike cap":
         terms = replace(terms, lower=None, upper=terms.upper or terms.lower, knock_in=False, steps=())
         later = strike + draw.unit  # a higher strike, so that a touch costs value, as a knock-out's does
@@ -179,7 +180,7 @@ def _overnight_cap(draw, product):
 def _lookback(draw, product):
     rng, (leg, spot) = draw.rng, draw.ibor_leg()
     kind, strike = rng.choice([qb.LookbackCap, qb.LookbackFloor]), rng.choice([None, draw.strike(spot)])
-    terms, start = Terms(None, None, 0, rng.choice(list(MONITORINGS))), draw.start()
+    terms, start = Terms(None, None, 0, rng.choice(list(MONITORINGS))), draw.start(leg)
     return draw.model, terms, lambda t: kind(leg, strike, monitoring=MONITORINGS[t.monitoring], start=start)
 
 

@@ -55,7 +55,11 @@ class BondVolatilities(Dynamics):
         self._fits: dict[float, PPoly] = {}
         self._tolerances = list(_TOLERANCES)
         self._steps, self._scanned = np.empty(0), 0.0
-        expiring, quarter = np.linalg.norm(self._read(np.zeros(2), np.array([1e-9, 0.25])), axis=1)
+        expiring, quarter, again = np.linalg.norm(
+            self._read(np.zeros(3), np.array([1e-9, 0.25, 0.25])), axis=1
+        )
+        if again != quarter:
+            raise _unusable((0, 0.25), "changes from call to call", "the same value for the same times")
         if expiring > 1e-3 * quarter + 1e-9:
             raise Error(
                 f"bondVolatility(t, T) tends to {expiring:.3g}, not 0, as T falls to t: return the "
@@ -113,8 +117,8 @@ class BondVolatilities(Dynamics):
             except TooLarge:
                 del self._tolerances[0]
         raise Error(
-            f"bondVolatility(t, {maturity:g}) is too rough in t to integrate: return the same value for the "
-            f"same times, unrounded, with well under {piecewise.MAX_PIECES:,} steps or kinks"
+            f"bondVolatility(t, {maturity:g}) is too rough in t to integrate: return unrounded values, "
+            f"with well under {piecewise.MAX_PIECES:,} steps or kinks"
         )
 
     def _read(self, times: Array, maturities: Array) -> Array:

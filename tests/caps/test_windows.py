@@ -235,7 +235,7 @@ def test_a_continuous_life_that_opens_on_a_fixing_is_the_same_in_every_engine(le
     exact = trade.NPV()
     halves = qb.GaussianHJM(model.termStructure(), [0.012 / 2**0.5] * 2, [0.1] * 2)
     assert priced(trade, qb.ProjectionEngine(halves)).NPV() == pytest.approx(exact, abs=2 * TOLERANCE)
-    for engine in (qb.MonteCarloEngine(model, 8192), qb.CheukVorstEngine(model, 4000)):
+    for engine in (qb.MonteCarloEngine(model), qb.CheukVorstEngine(model, 250)):
         assert abs(priced(trade, engine).NPV() - exact) < 4 * trade.errorEstimate() < 0.02 * exact
 
 

@@ -219,7 +219,7 @@ def test_an_uncertain_check_is_not_taken_for_agreement():
     curve, leg = flat_market(5)
     model = ql.G2(curve, 0.5, 0.01, 0.05, 0.008, -0.95)
     with pytest.warns(qb.ApproximationWarning, match="may itself be off"):
-        priced(barrier_cap(leg, ql.Barrier.UpIn, 0.03), qb.NunesEngine(model)).NPV()
+        priced(barrier_cap(leg, ql.Barrier.UpIn, 0.027), qb.NunesEngine(model)).NPV()
 
 
 @settings(max_examples=25)

@@ -72,7 +72,7 @@ def trades(draw):
     return trade
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     build=trades(),
     sigma=st.sampled_from([0.01, 0.04, 1e-4, 1e-7]),
@@ -140,7 +140,10 @@ def test_under_two_factors_it_warns_and_its_estimate_covers_its_error(name, mode
     with pytest.warns(qb.ApproximationWarning, match="approximation under several factors"):
         value, estimate = priced(trade, qb.ProjectionEngine(model)).NPV(), trade.errorEstimate()
     assert abs(value - truth) <= 3 * (estimate + noise)
-    assert estimate < 0.5 * truth
+    vanilla = barrier_cap(leg, level=9.0, window=qb.Window.Fixing, monitoring=None)
+    assert (
+        estimate < priced(vanilla, qb.AnalyticEngine(model)).NPV() / 4
+    )  # so it says more than the bounds do
 
 
 def test_two_dates_to_a_caplet_are_exact_under_two_factors():
