@@ -1,32 +1,15 @@
-"""Barrier swaptions beside QuantLib's grid on the vanilla, and calibration to the euro snapshots."""
+"""Barrier swaptions beside QuantLib's grid on the vanilla, and on long schedules."""
 
-import warnings
-from itertools import cycle
-
-import numpy as np
 import QuantLib as ql
 
 import qlbarrier as qb
-from benchmarks.timing import best_time, peak_megabytes
+from benchmarks.timing import best_time, model_mover, peak_megabytes, repricing_time
 from tests.options.markets import Euro
-from tests.options.quotes import snapshot_helpers
 from tests.options.trades import reference_swaption, vanilla_swap
 from tests.snapshots import SHARED
 from tests.trades import MILLION, TODAY, kinked_curve, priced
 
 TARGET = 5  # times faster than the grid
-SNAPSHOTS = ("eur_2025-02-10", "eur_2016-02-05")
-
-
-def repricing_time(instrument, move, repeats=15):
-    """The time of a full NPV() after ``move`` has changed the market."""
-    return best_time(lambda: (move(), instrument.NPV()), repeats)
-
-
-def model_mover(model):
-    reversion, sigma = model.params()
-    sigmas = cycle([sigma * 1.0001, sigma])
-    return lambda: model.setParams(ql.Array([reversion, next(sigmas)]))
 
 
 def against_the_grid():
@@ -43,7 +26,7 @@ def against_the_grid():
     )
     print(f"FdHullWhiteSwaptionEngine on the vanilla: {theirs * 1e3:.1f} ms, error {errors[1] / MILLION:.0e}")
     print(
-        f"ratio {theirs / ours:.0f} (target {TARGET}); {theirs / new:.0f} if the market and trade are built too\n"
+        f"ratio {theirs / ours:.0f} (target {TARGET}); {theirs / new:.0f} with market and trade built too\n"
     )
 
 
@@ -70,36 +53,12 @@ def long_trades():
             )
 
 
-def calibrations():
-    print(f"\n{'calibration':<42}{'reversion':>10}{'sigma, bp':>12}{'median':>8}{'worst':>8}{'time':>8}")
-    for snapshot in SNAPSHOTS:
-        curve, swaptions, caps = snapshot_helpers(snapshot)
-        for name, helpers in (("swaptions", swaptions), ("caps", caps)):
-            for stepped in (False, True):
-                label = f"{snapshot}, {len(helpers)} {name}{', stepped' * stepped}"
-                print(f"{label:<42}{calibration(curve, helpers, stepped)}")
-
-
-def calibration(curve, helpers, stepped):
-    """The parameters, the relative errors in price, and the time."""
-    results = []
-    with warnings.catch_warnings(action="ignore", category=qb.ApproximationWarning):
-        seconds = best_time(lambda: results.append(qb.calibrateHullWhite(curve, helpers, stepped=stepped)), 1)
-    ((model, fit),) = results
-    is_ours = isinstance(model, qb.GaussianHJM)
-    reversion, *sigmas = [*model.reversions, *np.ravel(model.sigmas)] if is_ours else model.params()
-    errors = np.abs([row.relativeError for row in fit])
-    span = "-".join(f"{1e4 * sigma:.0f}" for sigma in sorted({min(sigmas), max(sigmas)}))
-    return f"{reversion:>10.4f}{span:>12}{np.median(errors):>8.1%}{errors.max():>8.1%}{seconds:>7.1f}s"
-
-
 def main():
-    if not SHARED.is_dir():
+    if SHARED.is_dir():
+        against_the_grid()
+    else:
         print("The market snapshots in ../shared are absent, so only the made-up trades are timed.\n")
-        return long_trades()
-    against_the_grid()
     long_trades()
-    return calibrations()
 
 
 if __name__ == "__main__":

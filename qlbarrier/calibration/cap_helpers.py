@@ -21,12 +21,8 @@ _MULTIPLES = 2.0 ** (np.arange(-6, 13) / 2)  # of the quoted volatility, at whic
 _WEIGHTS = np.where(_MULTIPLES == 1, 10.0, 1.0)
 _HUGE = 1e7  # a volatility at which only the limit of a Black or Bachelier price is left
 _KNOTS = 8  # of the basis, which is linear between them
-_STIFFNESS = (
-    10.0,
-    1.0,
-    0.1,
-    0.01,
-)  # the weight on steps in the basis, relaxed by stages to avoid false minima
+_STIFFNESS = (10.0, 1.0, 0.1, 0.01)  # the weight on steps in the basis: relaxed slowly, to avoid false minima
+_ACCRUALS = (0.99, 1.025)  # what a year of 365 days accrues under the usual day counts
 
 
 class CapHelper:
@@ -48,6 +44,8 @@ class CapHelper:
         self._prices = np.array([helper.blackPrice(volatility) for volatility in volatilities])
         self._scale = np.maximum(self._prices, helper.marketValue() / 10)
         self._normal, self._limit = helper.volatilityType() == ql.Normal, helper.blackPrice(_HUGE)
+        # A normal limit is proportional to the accruals, whose day count is hidden.
+        self._accrual = self._limit / _HUGE * np.sqrt(2 * np.pi) / (self._annuities @ self._root_time)
 
     def recovered(self) -> tuple[Flows, float]:
         """The flows over (caplet, flow), and the largest relative error that they leave in the prices.
@@ -65,7 +63,9 @@ class CapHelper:
             unknowns = least_squares(errors, unknowns, x_scale=1e-3, max_nfev=20, args=(stiffness,)).x
         strike, forwards = self._terms(unknowns)
         amounts = np.array([1 + self._length * forwards, -1 - self._length * strike]) * self._discount
-        return Flows.fixed(amounts.T, self.times.T), float(np.abs(self._misfit(unknowns)).max())
+        # Another discount curve would pass for a day count, so one that is not usual counts as an error.
+        unusual = self._normal * abs(self._accrual - np.clip(self._accrual, *_ACCRUALS))
+        return Flows.fixed(amounts.T, self.times.T), float(max(*np.abs(self._misfit(unknowns)), unusual))
 
     def _terms(self, unknowns: Array) -> tuple[float, Array]:
         """The strike and the forwards, from the strike's distance to the money and the basis at each knot."""
@@ -74,9 +74,8 @@ class CapHelper:
 
     def _misfit(self, unknowns: Array) -> Array:
         (strike, forwards), annuities, ahead = self._terms(unknowns), self._annuities, self._root_time > 0
-        if self._normal:  # the limit is proportional to the accruals, whose day count is hidden
-            accrual = self._limit / _HUGE * np.sqrt(2 * np.pi) / (annuities @ self._root_time)
-            calls = _bachelier(strike, forwards, accrual * self._deviations)
+        if self._normal:
+            calls = _bachelier(strike, forwards, self._accrual * self._deviations)
         else:  # the limit is the value of the shifted forwards, and of any caplet that fixes today
             unshifted = annuities @ np.where(ahead, forwards, np.maximum(forwards - strike, 0))
             shift = (self._limit - unshifted) / (annuities @ ahead)

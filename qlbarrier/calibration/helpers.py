@@ -15,6 +15,7 @@ from qlbarrier.numerics.arrays import Array
 
 MAX_HELPERS = 2_000
 MAX_NORMAL_VOLATILITY = 0.1  # 1,000 bp a year, which is where lognormal quotes begin
+MAX_BLACK_VOLATILITY = 5.0  # 500%, which is where quotes in percent begin
 
 
 class Target(NamedTuple):
@@ -64,6 +65,8 @@ def _quote(helper: ql.BlackCalibrationHelper) -> tuple[float, float | None]:
             f"the normal volatility is {volatility:g}, or {volatility * 1e4:,.0f} bp: pass 0.0085 for 85 bp, "
             "and build the helper with ql.ShiftedLognormal if the quote is a Black volatility"
         )
+    if volatility >= MAX_BLACK_VOLATILITY:
+        raise Error(f"the Black volatility is {volatility:g}, or {volatility:,.0%}: pass 0.35 for 35%")
     if not (value := helper.marketValue()) > 0:
         raise Error(f"its market value is {value:g}: leave it out, or check its strike, nominal and dates")
     return value, None if normal else volatility
@@ -73,9 +76,19 @@ def _swaption(helper: ql.SwaptionHelper, market: Market, value: float, black: fl
     swap, expiry = Swap(helper.underlying()), helper.swaptionExpiryDate().serialNumber()
     if expiry <= market.today:
         raise Error(f"it expires on {checks.iso(expiry)}, which is not after today: leave it out")
+    if not _discounts_as(swap.quantlib, market):
+        raise Error("it discounts on another curve: build it on the curve to be fitted")
     tenors = f"{_tenor(expiry - market.today)} x {_tenor(swap.end - swap.start)}"
     label = f"{tenors} swaption at {helper.swaptionStrike():.3%}"
     return Target(label, value, black, expiry, swap.end, market.times(np.array([expiry])), swap.flows(market))
+
+
+def _discounts_as(swap: ql.FixedVsFloatingSwap, market: Market) -> bool:
+    """A helper hides its discount curve, but its swap has an engine on that curve."""
+    coupons = list(map(ql.as_coupon, swap.fixedLeg()))
+    times = market.times(np.array([coupon.date().serialNumber() for coupon in coupons]))
+    annuity = market.discount.discount(times) @ [c.nominal() * c.accrualPeriod() for c in coupons]
+    return bool(abs(1e4 * abs(swap.fixedLegBPS()) / annuity - 1) < 1e-4)
 
 
 def _cap(helper: ql.CapHelper, market: Market, value: float, black: float | None) -> Target:

@@ -72,9 +72,15 @@ def calibrateHullWhite(
     step_days = expiries[:-1] if stepped else expiries[:0]
     steps = market.times(step_days)
     with np.errstate(all="ignore"):  # the search backs away from a trial that overflows
-        reversion, sigmas = _constant(book, reversion)
+        first = _TYPICAL_REVERSION if reversion is None else reversion
+        reversion, sigmas = _fitted([book], book, steps[:0], first, free=free)
         if stepped:
-            reversion, sigmas = _stepped(targets, steps, reversion, sigmas[0], free=free)
+            groups = [[target for target in targets if target.expiry == expiry] for expiry in expiries]
+            # With one tenor to each expiry, the steps fit any reversion equally well.
+            matters = any(len({target.maturity for target in group}) > 1 for group in groups)
+            reversion, sigmas = _fitted(
+                list(map(_Book, groups)), book, steps, reversion, free=free and matters
+            )
         values = book.prices(reversion, sigmas, steps).tolist()
     fit = [
         Fit(t.label, t.value, value, value / t.value - 1) for t, value in zip(targets, values, strict=True)
@@ -103,15 +109,15 @@ class _Book:
 
     def prices(self, reversion: float, sigmas: Array, steps: Array) -> Array:
         factors = Factors(np.array([reversion]), sigmas[:, None], steps, np.ones((1, 1)))
-        return np.bincount(self._owner, scalar_claims(factors, self._time, [self._flows]).vanilla[0]).astype(
-            float
-        )
+        options = scalar_claims(factors, self._time, [self._flows]).vanilla[0]
+        return np.bincount(self._owner, options).astype(float)
 
     def errors(self, reversion: float, sigmas: Array, steps: Array) -> Array:
         return (self.prices(reversion, sigmas, steps) - self.values) / np.linalg.norm(self.values)
 
-    def last_volatility(self, reversion: float, earlier: Array, steps: Array, guess: float) -> float:
+    def last_volatility(self, reversion: float, earlier: Array, steps: Array) -> float:
         """The best volatility after the last step. In its square, a price has a slope even at zero."""
+        guess = self._matching_volatility(reversion, earlier, steps)
 
         def errors(square: float) -> Array:
             return self.errors(reversion, np.append(earlier, guess * np.sqrt(square)), steps)
@@ -119,39 +125,32 @@ class _Book:
         low, high = (np.array(VOLATILITY_BOUNDS) / guess) ** 2
         return float(guess * np.sqrt(_least_squares(errors, 1.0, (low, high))))
 
+    def _matching_volatility(self, reversion: float, earlier: Array, steps: Array) -> float:
+        """Roughly the one that matches the sum of the prices. From afar, a search can stall where they vanish."""
+        from scipy.optimize import brentq
 
-def _constant(book: _Book, reversion: float | None) -> tuple[float, Array]:
-    """The best reversion, if none is given, and the best volatility for it."""
-    none = np.empty(0)
+        def excess(log_sigma: float) -> float:
+            total = self.prices(reversion, np.append(earlier, np.exp(log_sigma)), steps).sum()
+            return float(np.log(np.nan_to_num(total / self.values.sum(), nan=np.inf).clip(1e-30, 1e30)))
 
-    def sigmas(trial: float) -> Array:
-        # Prices near the money are nearly proportional to the volatility.
-        ratio = book.values.sum() / book.prices(trial, np.array([_TYPICAL_VOLATILITY]), none).sum()
-        guess = float(np.clip(_TYPICAL_VOLATILITY * np.nan_to_num(ratio), 1e-5, 0.1))
-        return np.array([book.last_volatility(trial, none, none, guess)])
-
-    if reversion is None:
-        reversion = _least_squares(
-            lambda a: book.errors(a, sigmas(a), none), _TYPICAL_REVERSION, REVERSION_BOUNDS
-        )
-    return reversion, sigmas(reversion)
+        try:
+            return float(np.exp(brentq(excess, *np.log(VOLATILITY_BOUNDS), xtol=0.01)))
+        except ValueError:  # none does
+            return _TYPICAL_VOLATILITY
 
 
-def _stepped(
-    targets: Sequence[Target], steps: Array, reversion: float, guess: float, *, free: bool
+def _fitted(
+    books: Sequence[_Book], whole: _Book, steps: Array, reversion: float, *, free: bool
 ) -> tuple[float, Array]:
-    """The volatilities expiry by expiry, from the best constant one and its reversion."""
-    groups = [[t for t in targets if t.expiry == expiry] for expiry in sorted({t.expiry for t in targets})]
-    books, whole = list(map(_Book, groups)), _Book(targets)
+    """The reversion, searched for from the one given if it is free, and a volatility for each book in turn."""
 
     def sigmas(trial: float) -> Array:
         found = np.empty(0)
         for step, book in enumerate(books):
-            found = np.append(found, book.last_volatility(trial, found, steps[:step], guess))
+            found = np.append(found, book.last_volatility(trial, found, steps[:step]))
         return found
 
-    # With one tenor to each expiry, the steps fit any reversion equally well.
-    if free and any(len({target.maturity for target in group}) > 1 for group in groups):
+    if free:
         reversion = _least_squares(lambda a: whole.errors(a, sigmas(a), steps), reversion, REVERSION_BOUNDS)
     return reversion, sigmas(reversion)
 
@@ -188,7 +187,8 @@ def _doubts(
     if unsure := [target.label for target in targets if target.misfit > POOR_RECOVERY]:
         yield (
             f"the model's value of the {', '.join(unsure)} may be a few percent out, as a ql.CapHelper hides "
-            "its forecast curve, which here is far from parallel to the model's (fit swaptions instead)"
+            "its curves, and this one forecasts far from parallel to the model's or discounts on another "
+            "(check its curves, or fit swaptions instead)"
         )
     if sigmas.max() < 1e-3 and any((target.black_volatility or 1) < 0.02 for target in targets):
         yield "a Black volatility is below 2% (if the quote is normal, build its helper with ql.Normal)"

@@ -21,7 +21,7 @@ MAX_TIME_STEPS = 100_000
 MAX_LATTICE_STEPS = 250_000  # once the contract's own dates and any refinement are counted
 
 # The error aimed at is this fraction of the nominal over timeSteps, which the thesis's lattice meets on its
-# own trades. With daily observations it meets only twice that.
+# own trades. With evenly spaced daily observations it meets only twice that.
 _TARGET = 0.03
 _DAILY = 60  # observations a year, beyond which they count as daily
 
@@ -118,7 +118,8 @@ class _Pricing:
     def allowance(self, corrected: _Outcome) -> float:
         """The error within which the thesis's lattice is kept: less for a small price or a rare touch."""
         (watch,), nominal = self._watches, self._contract.nominal
-        daily = isinstance(watch, DiscreteWatch) and watch.lower.size > _DAILY * self._claims.expiry[0]
+        gaps = np.diff(watch.observed.time, prepend=0) if isinstance(watch, DiscreteWatch) else np.ones(1)
+        daily = gaps.max() < 1 / _DAILY and np.ptp(gaps) < 1e-9
         error = _TARGET * (2 if daily else 1) / self._steps
         touch = 1 - corrected.alive[0, 0] / self._claims.vanilla[0, 0]
         return float(

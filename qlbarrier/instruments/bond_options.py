@@ -38,9 +38,10 @@ class BarrierBondOption(BarrierOption):
         start: ql.Date | None = None,
         touchDates: Sequence[ql.Date] | None = None,
     ) -> None:
-        if isinstance(type, bool) or not isinstance(type, int) or type not in (ql.Option.Call, ql.Option.Put):
+        kinds = (ql.Option.Call, ql.Option.Put)
+        if isinstance(type, bool) or not isinstance(type, int | np.integer) or type not in kinds:
             raise Error(f"type is {checks.described(type)}: pass ql.Option.Call or ql.Option.Put")
-        self._type, self._strike = type, checks.number("strike", strike)
+        self._type, self._strike = int(type), checks.number("strike", strike)
         if self._strike <= 0:
             raise Error(f"strike is {strike}: pass a positive clean price per 100, such as 98.5")
         day = (european_expiry if isinstance(expiry, ql.Exercise) else checks.serial)("expiry", expiry)

@@ -57,7 +57,7 @@ def reconcile_swaption(
 ) -> Reconciliation:
     """Against JamshidianSwaptionEngine, or G2SwaptionEngine under two factors."""
     time, start, end = market.times(np.array([expiry, swap.start, swap.end])).tolist()
-    peer, plain = _peer(curve, market, factors, time, end, two_factors=True), _plain(swap.quantlib, curve)
+    peer, plain = _peer(curve, market, factors, time, end, two_factors=True), _plain(swap, curve)
     flows, legs = swap.flows(market), (swap.quantlib.floatingLeg(), swap.quantlib.fixedLeg())
     floating, fixed = (ql.CashFlows.npv(leg, curve, False) for leg in legs)
     unmatched = Flows.fixed(
@@ -152,17 +152,16 @@ def _peer(
     return _Peer(ql.HullWhite(curve, reversion, sigma), replace(unit, sigmas=unit.sigmas * sigma), difference)
 
 
-def _plain(
-    swap: ql.FixedVsFloatingSwap | ql.NonstandardSwap, curve: ql.YieldTermStructureHandle
-) -> ql.VanillaSwap:
-    """A swap that QuantLib's engines accept: the first fixed coupon's terms, against a leg at par."""
+def _plain(ours: Swap, curve: ql.YieldTermStructureHandle) -> ql.VanillaSwap:
+    """A swap that QuantLib's engines accept: the largest nominal and the first fixed rate, against par."""
+    swap = ours.quantlib
     first, dates = ql.as_fixed_rate_coupon(swap.fixedLeg()[0]), swap.fixedSchedule()
     basis = first.dayCounter()
     terms = (ql.Period(1, ql.Years), 0, ql.Currency(), ql.NullCalendar(), ql.Unadjusted, False, basis, curve)
     index = ql.IborIndex("qlbarrier par", *terms)
     return ql.VanillaSwap(
         swap.type(),
-        first.nominal(),
+        ours.nominal,
         dates,
         first.rate(),
         basis,

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
 from qlbarrier.contracts.flows import Flows
+from qlbarrier.engines.base import RateEngine, Result
+from qlbarrier.engines.european import misjudged_value
 from qlbarrier.errors import Error
 from qlbarrier.instruments.option_check import Reconciliation, reconcile_swaption
 from qlbarrier.instruments.options import BarrierOption, european_expiry
@@ -15,6 +18,7 @@ from qlbarrier.market.observables import IborFixing, Observable
 from qlbarrier.market.snapshot import Market
 from qlbarrier.market.swap_rates import SwapRate
 from qlbarrier.market.swaps import Swap
+from qlbarrier.models.dynamics import Dynamics
 from qlbarrier.models.markov import Factors
 
 
@@ -48,6 +52,22 @@ class BarrierSwaption(BarrierOption):
         super().__init__(
             self._swap.nominal, expiry, _observable(index), barrier, monitoring, start, touchDates
         )
+
+    def _live(self) -> tuple[RateEngine, Market, Dynamics]:
+        engine, market, dynamics = super()._live()
+        if self._swap.may_step and isinstance(dynamics, Factors):
+            time = float(market.times(np.array([self._expiry]))[0])
+            if misjudged_value(dynamics, time, self._underlying(market)) > 1e-10 * self._nominal:
+                raise Error(
+                    "parts of the swap offset each other, so that it would be exercised in two separate "
+                    "ranges of rates, which is not supported: check its nominals, gearings and fixed rates"
+                )
+        return engine, market, dynamics
+
+    def _calculate(self) -> Result:
+        if self._swap.may_step:
+            self._live()  # a new model alone would reuse the last contract unchecked
+        return super()._calculate()
 
     def _underlying(self, market: Market) -> Flows:
         return self._swap.flows(market)

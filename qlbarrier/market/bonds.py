@@ -63,9 +63,8 @@ class CleanPrice(Observable[Array]):
         return self._ratios(market, market.times(days), self._detached > days[:, None], self._dates(days))
 
     def knots(self, first: int, last: int) -> Ints:
-        return np.concatenate(
-            ([first], np.unique(self._days[(self._days > first) & (self._days < last)]), [last])
-        )
+        days = np.union1d(self._days, self.bond.startDate().serialNumber())
+        return np.concatenate(([first], days[(days > first) & (days < last)], [last]))
 
     def continuous(self, market: Market, first: int, last: int) -> Callable[[Array], Ratios]:
         """Accrued interest is the bond's own at the knots, and grows linearly between them."""

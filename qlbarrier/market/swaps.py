@@ -41,6 +41,7 @@ class Swap:
             raise Error("the swap has a fixed rate or a nominal that is not a finite number: correct it")
         self._days = np.array([flow.date().serialNumber() for flow in fixed], dtype=np.int64)
         self.nominal = self._leg.largest_nominal
+        self.may_step = not isinstance(swap, ql.VanillaSwap)  # its terms may change from coupon to coupon
         self.start: int = swap.startDate().serialNumber()
         self.end: int = swap.maturityDate().serialNumber()
 

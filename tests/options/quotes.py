@@ -8,6 +8,7 @@ from tests.snapshots import DISCOUNT_CURVES, load_curves, market_rows
 from tests.trades import ibor_leg
 
 PRICE_ERROR = ql.BlackCalibrationHelper.PriceError
+EURO_SNAPSHOTS = [name for name in DISCOUNT_CURVES if name.startswith("eur")]
 
 
 def swaption_helper(expiry, tenor, index, curve, volatility=0.008, kind=ql.Normal, shift=0.0, strike=None):

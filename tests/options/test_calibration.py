@@ -15,7 +15,7 @@ from scipy.special import exprel
 
 import qlbarrier as qb
 from tests.options.markets import Euro
-from tests.options.quotes import cap_behind, cap_helper, snapshot_helpers, swaption_helper
+from tests.options.quotes import EURO_SNAPSHOTS, cap_behind, cap_helper, snapshot_helpers, swaption_helper
 from tests.snapshots import DISCOUNT_CURVES, load_curves
 from tests.trades import flat_curve, kinked_curve, plain_index, priced, set_today
 
@@ -181,7 +181,7 @@ def test_the_helpers_keep_their_engines_and_quotes():
 
 
 @pytest.mark.filterwarnings("ignore::qlbarrier.ApproximationWarning")
-@pytest.mark.parametrize("snapshot", [name for name in DISCOUNT_CURVES if name.startswith("eur")])
+@pytest.mark.parametrize("snapshot", EURO_SNAPSHOTS)
 def test_the_euro_snapshots(snapshot):
     curve, swaptions, caps = snapshot_helpers(snapshot)
     model, fit = qb.calibrateHullWhite(curve, swaptions[::7])
