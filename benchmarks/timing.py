@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from itertools import cycle
+from itertools import count
 
 from threadpoolctl import threadpool_limits
 
@@ -35,7 +35,7 @@ def repricing_time(instrument, move: Callable[[], object], repeats: int = 15) ->
 
 
 def model_mover(model) -> Callable[[], object]:
-    """Changes a ql.HullWhite's volatility by a hair at each call, and back at the next."""
+    """Changes a ql.HullWhite's volatility by a hair at each call, so that no price is found cached."""
     reversion, sigma = model.params()
-    sigmas = cycle([sigma * (1 + 1e-12), sigma])
-    return lambda: model.setParams([reversion, next(sigmas)])
+    calls = count(1)
+    return lambda: model.setParams([reversion, sigma * (1 + 1e-14 * next(calls))])
