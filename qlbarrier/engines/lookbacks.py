@@ -34,17 +34,20 @@ def lookback_values(
     the payment's measure that the watch or the claim's own fixing reaches that level.
     """
     caplets, direction, watch = contract.caplets, contract.direction, contract.watch
-    stakes, allowed = contract.weight * caplets.discount, tolerance * contract.nominal
+    fixing, stakes, allowed = caplets.fixing, contract.weight * caplets.discount, tolerance * contract.nominal
     mean, variance = dynamics.fixing_moments(caplets)
-    at_risk = float(np.abs(stakes) @ (np.sqrt(variance) / caplets.fixing.tau))
-    deviations = np.sqrt(2 * np.log(30 * max(at_risk / allowed, 1e3)))
+    at_risk = float(np.abs(stakes) @ (np.sqrt(variance) / fixing.tau))
+    # Mean reversion lets the rate forget, and so make this many fresh attempts at a level.
+    renewal = fixing.time * dynamics.diffusion(fixing.time, (fixing.start, fixing.end))
+    attempts = max(float((renewal / np.maximum(2 * variance, 1e-200)).max()), 1)
+    deviations = np.sqrt(2 * np.log(30 * attempts * max(at_risk / allowed, 1e3)))
 
     measure = partial(_range, dynamics, direction, deviations, caplets.payment[-1])
-    low, high = measure(caplets.fixing)
+    low, high = measure(fixing)
     if watch:
-        seen = _watched_range(watch, caplets.fixing.time[watch.claims], measure, direction)
+        seen = _watched_range(watch, fixing.time[watch.claims], measure, direction)
         low[watch.claims], high[watch.claims] = np.maximum(seen, [low[watch.claims], high[watch.claims]])
-    forward = direction * np.expm1(mean + variance / 2) / caplets.fixing.tau
+    forward = direction * np.expm1(mean + variance / 2) / fixing.tau
     struck = forward if contract.strike is None else direction * contract.strike
     floor = np.maximum(
         np.maximum(low, direction * contract.running), -np.inf if contract.strike is None else struck
@@ -88,18 +91,20 @@ def _watched_range(watch: Watch, expiry: Array, measure: Callable[[Rates], Array
 def _sampled_range(
     watch: ContinuousWatch, measure: Callable[[Rates], Array], direction: int
 ) -> tuple[Array, Array]:
-    """Times that close in on the forecast's peaks until those are known as well as the volatility needs."""
+    """Times that close in on the peaks of the range until those are known as well as the volatility needs."""
     times = np.unique(watch.knots)
     split = np.ones(times.size - 1, bool)
     for _ in range(_MAX_ROUNDS):
         times = np.union1d(times, times[:-1][split, None] + np.diff(times)[split, None] * _EIGHTHS)
         rates = watch.observe(times)
         assert isinstance(rates, Rates)
-        ends, steps = measure(rates), np.diff(times)
+        ends, steps, changes = measure(rates), np.diff(times), np.diff(direction * rates.forecast)
         # Where the forecast bends down, it can peak between two samples by no more than the bend.
-        bend = np.maximum(-np.diff(np.diff(direction * rates.forecast) / steps), 0)
+        bend = np.maximum(-np.diff(changes / steps), 0)
         bend = np.pad(bend, 1)[: times.size]
-        overshoot = (bend[1:] + bend[:-1]) * steps
+        # Where it falls while the range widens, the top can peak by no more than the lesser of the two.
+        widening = np.diff(ends[1] - ends[0]) / 2
+        overshoot = (bend[1:] + bend[:-1]) * steps + np.minimum(-changes, widening).clip(0)
         is_rough = 8 * overshoot > ends[1, 1:] - ends[0, 1:] + 1e-12
         ends[1, 1:] = np.maximum(ends[1, 1:], ends[1, :-1]) + overshoot
         split = is_rough & (ends[1, 1:] > np.maximum.accumulate(ends[0])[1:])

@@ -10,7 +10,6 @@ import numpy as np
 
 from qlbarrier.numerics.arrays import Array, Ints, gauss_legendre, powers
 
-_WINDOW = 4.5  # the stencil's half-width, in standard deviations of the window
 _DEGREE = 12  # of the polynomials that give the weights from the cut's place between two nodes
 
 
@@ -40,5 +39,7 @@ def _polynomials(half_width: int) -> Array:
     distance = ((places + 1) / 2)[:, None] - np.arange(1 - half_width, half_width + 1)
     nodes, weights = gauss_legendre(8 * half_width)
     u = distance[..., None] * nodes
-    integrals = 0.5 + distance * ((np.sinc(u) * np.exp(-((u * _WINDOW / half_width) ** 2) / 2)) @ weights)
+    # A wider window blurs less, and a narrower one loses less at the stencil's ends. This balances the two.
+    window = half_width / min(1.25 * half_width**0.5, 6.5)
+    integrals = 0.5 + distance * ((np.sinc(u) * np.exp(-((u / window) ** 2) / 2)) @ weights)
     return np.linalg.solve(powers(places, _DEGREE + 1).T, integrals).astype(float)

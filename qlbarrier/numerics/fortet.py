@@ -14,6 +14,7 @@ The unknowns are masses at Gauss-Legendre nodes in u = √(fraction of a panel),
 root that follows every kink or jump of the threshold.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Stage:
         self, state: ScalarState, start: Array, stop: Array, polynomials: Array, sides: Ints, order: int
     ) -> None:
         self.state, self.polynomials, self.sides, self.order = state, polynomials, sides, order
-        self.start, self.stop, self.length = start, float(stop[-1]), stop - start
+        self.start, self.ends, self.stop, self.length = start, stop, float(stop[-1]), stop - start
         fractions, weights, table, derivatives = _nodes(order, len(polynomials))
         coefficients, length = polynomials.transpose(1, 2, 0), self.length[:, None]
         self.offset, self.weights = length * fractions, length * weights
@@ -113,9 +114,10 @@ class Stage:
     ) -> list[tuple[Ints, Array, Array, Array, Array]]:
         """Targets, times, gaps, thresholds and masses: the touches before each target, near it and far."""
         elapsed = targets[:, None] - self.start
-        near = self._near(elapsed, count, layer)
+        places = self._places(elapsed)
+        near = self._near(elapsed, places, count, layer)
         masses = np.matvec(near.weights, self.masses[:, near.panel])
-        target, panel = (elapsed >= _NEAR * self.length).nonzero()
+        target, panel = (places >= _NEAR).nonzero()
         gap = elapsed[target, panel, None] - self.offset[panel]
         return [
             (near.target, near.time, near.gap, near.threshold, masses),
@@ -126,12 +128,13 @@ class Stage:
         """G at ``nodes`` from each mass, over (side, node, the mass's side, its panel, its node)."""
         sides = self.sides.size
         kernel = np.zeros((sides, sides, *elapsed.shape, self.order))
-        target, panel = (elapsed >= _NEAR * self.length[: elapsed.shape[1]]).nonzero()
+        places = self._places(elapsed)
+        target, panel = (places >= _NEAR).nonzero()
         gap = elapsed[target, panel, None] - self.offset[panel]
         kernel[:, :, target, panel] = self._flux(
             nodes[target], self.time[panel], self.threshold[:, panel], gap
         )
-        near = self._near(elapsed, self.order + 2, 1.0)
+        near = self._near(elapsed, places, self.order + 2, 1.0)
         flux = self._flux(nodes[near.target], near.time, near.threshold, near.gap)
         kernel[:, :, near.target, near.panel] = np.vecmat(flux, near.weights)
         return kernel.transpose(0, 2, 1, 3, 4)
@@ -143,16 +146,27 @@ class Stage:
         pull = self.diffusion[nodes // self.order, None] / move.variance * (threshold - move.mean)
         return move.price_at(threshold) * (pull - speed)
 
-    def _near(self, elapsed: Array, count: int, layer: float) -> _Rule:
+    def _places(self, elapsed: Array) -> Array:
+        """Each target's distance from each panel's start, in lengths of that panel.
+
+        Beyond the panel it is measured in variance: a fall in volatility brings later targets closer.
+        """
+        length, diffusion, stop = (
+            part[: elapsed.shape[1]] for part in (self.length, self.diffusion, self.ends)
+        )
+        if self.state.steps.size:
+            gained = replace(self.state, reversion=0.0).step_variance(stop, np.maximum(elapsed - length, 0))
+            elapsed = np.minimum(length + gained / diffusion, elapsed)
+        return elapsed / length
+
+    def _near(self, elapsed: Array, places: Array, count: int, layer: float) -> _Rule:
         """Rules for the panels that start ``elapsed`` (target, panel) before a target and end near it.
 
         With u = U·cos θ and U² the target's place in the panel, the gap is U²·sin²θ: both ends are smooth in
         θ. Nodes crowd toward the target on the scale of its distance, or of ``layer`` if it has none.
         """
-        length = self.length[: elapsed.shape[1]]
-        target, panel = ((elapsed > 1e-6 * length) & (elapsed < _NEAR * length)).nonzero()
-        length = length[panel, None]
-        place = elapsed[target, panel, None] / length
+        target, panel = ((places > 1e-6) & (places < _NEAR)).nonzero()
+        length, place = self.length[panel, None], places[target, panel, None]
         least = np.arctan(np.sqrt(np.maximum(place - 1, 0)))
         scale = np.where(least > 1e-4, least, layer)
         if self.pace.max() > 2.5:
@@ -168,9 +182,8 @@ class Stage:
         moments = powers(2 * np.sqrt(fraction) - 1, self.order)
         moments *= np.sqrt(place) * stretch * weights * sine * grown
         weights = (moments.reshape(self.order, -1).T @ _cardinal(self.order)).reshape(-1, count, self.order)
-        return _Rule(
-            target, panel, self.start[panel, None] + length * fraction, length * gap, threshold, weights
-        )
+        gap = length * (gap + (elapsed[target, panel, None] / length - place))
+        return _Rule(target, panel, self.start[panel, None] + length * fraction, gap, threshold, weights)
 
 
 @cache
