@@ -50,8 +50,8 @@ def section() -> str:
     return (
         f"{title}"
         "`calibrateHullWhite`, with the mean reversion free, on the at-the-money normal volatilities in the\n"
-        "example data of the Open Source Risk Engine. Rates were negative in 2016. Errors are relative, in price.\n"
-        "Least squares on price favours the dearest options, so the worst errors are on short ones.\n\n"
+        "example data of the Open Source Risk Engine. Rates were negative in 2016. Errors are relative,\n"
+        "in price. Least squares on price favours the dearest options, so the worst fit is to a short one.\n\n"
         f"{table(HEADER, rows, text_columns=3)}"
     )
 

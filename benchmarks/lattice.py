@@ -19,7 +19,7 @@ def speed() -> None:
     vanilla = ql.Swaption(trade.underlying, ql.EuropeanExercise(trade.expiry))
     tree = best_time(lambda: priced(vanilla, ql.TreeSwaptionEngine(trade.model, 1000)).NPV(), 3)
     print(f"ql.TreeSwaptionEngine(model, 1000) on the thesis's vanilla: {tree * 1e3:.0f} ms")
-    for product, monitoring in (("single", "continuous"), ("double", "continuous"), ("single", "monthly")):
+    for product, monitoring in (("single", "continuous"), ("double", "continuous"), ("single", "quarterly")):
         trade = yang_trade(product, monitoring)
         ours = best_time(lambda trade=trade: price(trade, 1000))
         print(f"  {product}, {monitoring}: {ours * 1e3:.0f} ms, {tree / ours:.0f} times faster (target 10)")

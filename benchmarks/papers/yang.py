@@ -7,6 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 import qlbarrier as qb
+from benchmarks.markdown import table
 from qlbarrier.engines.lattices import published_lattice
 from qlbarrier.engines.scalar import scalar_claims
 from tests.options.trades import YANG_EXACT, YANG_OBSERVATIONS, RegularMarket, yang_trade
@@ -161,27 +162,24 @@ def exact_prices(product: str) -> dict[str, float]:
 
 
 def section() -> str:
-    lines = [
-        "## Yang, *Interest Rate Barrier Options Pricing*",
-        "",
-        "Prices are per 100. The lattice follows the printed formulas, with the unstated rules behind the",
-        "printed digits: the tree does not shift until it has grown to a single barrier, and the number of",
-        "cells between two barriers is rounded to the nearest. The author's program has VΔt/2 in θ where",
-        "appendix A has V/2, which moves a two-step price by up to 5e-4.",
+    parts = [
+        "## Yang, *Interest Rate Barrier Options Pricing*\n",
+        "Prices are per 100. The lattice follows the printed formulas, with the unstated rules behind the\n"
+        "printed digits: the tree does not shift until it has grown to a single barrier, and the number of\n"
+        "cells between two barriers is rounded to the nearest. The author's program has VΔt/2 in θ where\n"
+        "appendix A has V/2, which moves a two-step price by up to 5e-4.\n",
     ]
     with ql.SavedSettings():
-        lines += ["", "### The worked example", "", *_worked_table()]
+        parts += ["### The worked example\n", *_worked_table()]
         every = []
         for product, title in TITLES.items():
             rows = {monitoring: cells(product, monitoring) for monitoring in YANG_OBSERVATIONS}
             every += [cell for row in rows.values() for cell in row]
-            lines += [
-                "",
-                "### {}: exhibits {} and {}".format(title, *EXHIBITS[product]),
-                "",
-                *_table(product, rows),
+            parts += [
+                "### {}: exhibits {} and {}\n".format(title, *EXHIBITS[product]),
+                _exhibit(product, rows),
             ]
-    return "\n".join([*lines, "", "### Cells outside the tolerance", "", *_misses(every)]) + "\n"
+    return "\n".join([*parts, "### Cells outside the tolerance\n", *_misses(every)])
 
 
 def _despite_warnings(option) -> tuple[float, float]:
@@ -192,48 +190,42 @@ def _despite_warnings(option) -> tuple[float, float]:
 
 
 def _worked_table() -> list[str]:
-    lines = ["| Exhibit | Printed | Largest gap |", "| --- | --- | ---: |"]
+    rows = []
     for name, ours in worked_example().items():
-        printed = WORKED_EXAMPLE[name]
-        lines.append(f"| {name} | {printed} | {np.abs(ours - np.array(printed.split(), float)).max():.0e} |")
+        printed = WORKED_EXAMPLE[name].split()
+        gap = np.abs(ours - np.array(printed, float)).max()
+        rows.append([name, len(printed), printed[0], f"{ours[0]:.5f}", f"{gap:.1e}"])
     return [
-        *lines,
-        "",
-        "The first four rates of exhibit 8 are corrected from the printed 3.11, 2.58, 3.11 and 3.64.",
-        "The author's θ accounts for the gap at step 1 of exhibit 10.",
+        table(["Exhibit", "Figures", "First, printed", "First, ours", "Largest gap"], rows),
+        "The first four rates of exhibit 8 are corrected from the printed 3.11, 2.58, 3.11 and 3.64.\n"
+        "The author's θ accounts for the gap at step 1 of exhibit 10.\n",
     ]
 
 
-def _table(product: str, rows: dict[str, list[Cell]]) -> list[str]:
-    lines = [
-        "| Monitoring | Steps | Largest gap to print | Finest, printed | `CheukVorstEngine` "
-        "| Independent exact value | `FortetEngine` or `QuadratureEngine` |",
-        "| --- |" + " ---: |" * 6,
-    ]
+def _exhibit(product: str, rows: dict[str, list[Cell]]) -> str:
+    header = ["Monitoring", "Steps", "Largest gap to print", "Finest, printed", "`CheukVorstEngine`"]
+    lines = []
     for monitoring, exact in exact_prices(product).items():
         row = rows[monitoring]
         gap, finest = max(abs(cell.ours - cell.expected) for cell in row), row[-1]
-        lines.append(
-            f"| {monitoring} | {row[0].steps} to {finest.steps:,} | {gap:.0e} | {finest.printed} "
-            f"| {finest.ours:.6f} | {YANG_EXACT[product][monitoring]:.7f} | {exact:.7f} |"
-        )
-    return lines
+        lattice = [f"{row[0].steps} to {finest.steps:,}", f"{gap:.0e}", finest.printed, f"{finest.ours:.6f}"]
+        lines.append([monitoring, *lattice, f"{YANG_EXACT[product][monitoring]:.7f}", f"{exact:.7f}"])
+    return table([*header, "Independent exact value", "`FortetEngine` or `QuadratureEngine`"], lines)
 
 
 def _misses(every: list[Cell]) -> list[str]:
-    misses = [cell for cell in every if abs(cell.ours - cell.printed) > cell.tolerance]
-    lines = [
-        f"All but {len(misses)} of the {len(every)} cells are within 5e-5 from 30 steps up and 1e-3 below.",
-        "The tables above measure the others against their corrected values.",
-        "",
-        "| Exhibit | Monitoring | Steps | Printed | Corrected | `CheukVorstEngine` | Cause |",
-        "| ---: | --- | ---: | ---: | ---: | ---: | --- |",
+    rows = []
+    for cell in every:
+        if abs(cell.ours - cell.printed) > cell.tolerance:
+            exhibit = EXHIBITS[cell.product][cell.monitoring != "continuous"]
+            corrected, cause = ERRATA.get(cell[:3], ("", "unexplained"))
+            rows.append(
+                [exhibit, cell.monitoring, cause, cell.steps, cell.printed, corrected, f"{cell.ours:.6f}"]
+            )
+    return [
+        f"All but {len(rows)} of the {len(every)} cells are within 5e-5 from 30 steps up and 1e-3 below.\n"
+        "The tables above measure the others against their corrected values.\n",
+        table(
+            ["Exhibit", "Monitoring", "Cause", "Steps", "Printed", "Corrected", "`CheukVorstEngine`"], rows, 3
+        ),
     ]
-    for cell in misses:
-        exhibit = EXHIBITS[cell.product][cell.monitoring != "continuous"]
-        corrected, cause = ERRATA.get(cell[:3], ("", "unexplained"))
-        lines.append(
-            f"| {exhibit} | {cell.monitoring} | {cell.steps} | {cell.printed} | {corrected} "
-            f"| {cell.ours:.6f} | {cause} |"
-        )
-    return lines

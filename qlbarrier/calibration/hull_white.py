@@ -126,7 +126,7 @@ class _Book:
         return float(guess * np.sqrt(_least_squares(errors, 1.0, (low, high))))
 
     def _matching_volatility(self, reversion: float, earlier: Array, steps: Array) -> float:
-        """Roughly the one that matches the sum of the prices. From afar, a search can stall where they vanish."""
+        """Roughly the one that matches the prices' sum. From afar, a search can stall where they vanish."""
         from scipy.optimize import brentq
 
         def excess(log_sigma: float) -> float:
@@ -142,7 +142,7 @@ class _Book:
 def _fitted(
     books: Sequence[_Book], whole: _Book, steps: Array, reversion: float, *, free: bool
 ) -> tuple[float, Array]:
-    """The reversion, searched for from the one given if it is free, and a volatility for each book in turn."""
+    """The best reversion near this one, if it is free, and the volatility of each book in turn."""
 
     def sigmas(trial: float) -> Array:
         found = np.empty(0)

@@ -127,9 +127,8 @@ class _Pricing:
         )
 
     def gap(self, first: _Outcome, second: _Outcome) -> float:
-        return float((self._stakes * np.abs(first.alive - second.alive)).sum()) + abs(
-            first.cash - second.cash
-        )
+        cash = abs(first.cash - second.cash)
+        return float((self._stakes * np.abs(first.alive - second.alive)).sum()) + cash
 
     def result(self, outcome: _Outcome, error: float, grid: _Grid) -> Result:
         contract, vanilla = self._contract, self._claims.vanilla

@@ -16,9 +16,8 @@ from qlbarrier.market.snapshot import Market
 from qlbarrier.market.swaps import floating_flows
 from qlbarrier.numerics.arrays import Array, Ints
 
-MAX_OBSERVED_COUPONS = (
-    2_000_000  # observations × coupons: daily for 40 years on a 50-year rate is 1.5 million
-)
+# Observations × coupons: daily for 40 years on a 50-year rate is 1.5 million.
+MAX_OBSERVED_COUPONS = 2_000_000
 
 
 class _Swaps(NamedTuple):

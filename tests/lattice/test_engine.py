@@ -135,6 +135,15 @@ def test_seasoned(index, barrier, touches):
     assert_converged(option, MODELS["Hull-White"](kinked_curve()))
 
 
+def test_business_days_that_fall_on_the_steps(index):
+    """The thesis's lattice applies, and is 3.5e-5 of the nominal out."""
+    start = TODAY + 102
+    swap = vanilla_swap(index, start, start + ql.Period("30Y"), 0.025)
+    barrier, exercise = qb.Barrier(ql.Barrier.UpOut, 0.033), ql.EuropeanExercise(TODAY + 100)
+    option = qb.BarrierSwaption(swap, exercise, barrier, index=index, monitoring=DAILY)
+    assert_converged(option, MODELS["Hull-White"](kinked_curve()))
+
+
 def test_observations_a_day_apart_among_long_gaps(index):
     dates = qb.Monitoring.on([TODAY + days for days in (1, 364, 365, 700)])
     option = swaption(index, qb.Barrier(ql.Barrier.UpOut, 0.026), dates)

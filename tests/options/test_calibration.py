@@ -97,6 +97,16 @@ def test_caps_give_back_the_model_that_priced_them(quote, first):
     assert [row.instrument for row in fit] == ["2Y cap", "5Y cap", "12Y cap"]
 
 
+@pytest.mark.parametrize(("reversion", "sigma", "strike"), [(0.5, 0.04, 0.026), (0.03, 0.008, 0.033)])
+def test_swaptions_out_of_the_money_give_back_their_model(reversion, sigma, strike):
+    market = Euro(forecast=0.02, reversion=reversion, sigma=sigma)
+    terms = (market.index, market.discount)
+    helpers = [swaption_helper("3M", tenor, *terms, strike=strike) for tenor in ("2Y", "10Y")]
+    helpers = synthetic(helpers, ql.JamshidianSwaptionEngine(market.model))
+    model, _ = qb.calibrateHullWhite(market.discount, helpers)
+    assert list(model.params()) == pytest.approx([reversion, sigma], rel=1e-3)
+
+
 def test_swaptions_are_priced_on_both_curves():
     market = Euro(reversion=0.08, sigma=0.011)
     helpers = [swaption_helper(*terms, market.index, market.discount, strike=0.03) for terms in GRID[:3]]
@@ -125,6 +135,14 @@ def test_a_cap_helper_that_cannot_be_recovered_warns():
     )
     with pytest.warns(qb.ApproximationWarning, match="25Y cap may be a few percent out"):
         qb.calibrateHullWhite(curve, [helper], reversion=0.2)
+
+
+@pytest.mark.parametrize("quote", ["normal", "Black"])
+def test_a_cap_helper_on_another_discount_curve_warns(quote):
+    market = Euro()
+    helper = cap_helper("10Y", market.index, flat_curve(0.03), **QUOTES[quote])
+    with pytest.warns(qb.ApproximationWarning, match="discounts on another"):
+        qb.calibrateHullWhite(market.discount, [helper], reversion=0.03)
 
 
 @pytest.mark.parametrize("reversion", [0.0, 1e-7, -0.03])
@@ -243,6 +261,8 @@ def five_year(index, curve, *quote):
         (lambda *market: five_year(*market, 0.35, ql.ShiftedLognormal), {}, "negative rates"),
         (lambda *market: [swaption_helper("30Y", "30Y", *market)], {}, r"helpers\[0\].*curve"),
         (lambda index, _: [cap_helper("5Y", index, flat_curve(0.02, ql.Actual360()))], {}, "day counter"),
+        (lambda *market: five_year(*market, 35.0, ql.ShiftedLognormal), {}, "pass 0.35 for 35%"),
+        (lambda index, _: five_year(index, flat_curve(0.02)), {}, "discounts on another curve"),
         (five_year, {}, "pass reversion="),
         (five_year, {"reversion": math.nan}, "reversion is nan"),
         (five_year, {"reversion": 300}, "mean reversion is"),

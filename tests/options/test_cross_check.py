@@ -62,6 +62,13 @@ def test_every_kind_of_swap_is_reconciled(swap):
     assert abs(market.swaption(RATE, SWAPS[swap](market)).crossCheck().residual) < 1e-9 * MILLION
 
 
+def test_a_negative_nominal_is_the_other_side_of_the_swap():
+    market = Euro()
+    check = market.swaption(RATE, market.swap(nominal=-MILLION)).crossCheck()
+    assert check.npv == pytest.approx(market.swaption(RATE, market.swap(side=ql.Swap.Receiver)).NPV())
+    assert abs(check.residual) < 1e-9 * MILLION
+
+
 def test_the_forecast_curve_explains_the_gap_to_quantlibs_price_of_the_same_swaption():
     market = Euro()
     swaption = ql.Swaption(market.swap(), ql.EuropeanExercise(EXPIRY))

@@ -59,6 +59,16 @@ def long_daily_watch(market):
     return market.swaption(FAR, swap, expiry, index=rate, monitoring=qb.Monitoring.daily())
 
 
+def curve_trade(market):
+    """It pays for ten years and receives for the next ten, in sizes that offset each other."""
+    fixed, floating = (
+        schedule(START, START + ql.Period("20Y"), tenor, ql.TARGET()) for tenor in ("1Y", "6M")
+    )
+    nominals = [[MILLION] * count + [-2.2 * MILLION] * count for count in (10, 20)]
+    legs = (fixed, [0.0243] * 20, BOND_BASIS, floating, market.index, [1.0] * 40, [0.0] * 40, ql.Actual360())
+    return market.swaption(swap=ql.NonstandardSwap(ql.Swap.Payer, *nominals, *legs))
+
+
 REFUSALS = [
     (lambda m: exercised(m, BERMUDAN), "exercise is Bermudan.*EuropeanExercise"),
     (lambda m: exercised(m, AMERICAN), "exercise is American.*EuropeanExercise"),
@@ -108,3 +118,13 @@ REFUSALS = [
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(qb.Error, match=message):
         build(Euro()).NPV()
+
+
+def test_a_swap_with_two_exercise_boundaries_is_refused_under_the_model_that_gives_it_them():
+    market = Euro(reversion=0.5)
+    option = curve_trade(market)
+    assert option.NPV() > 0
+    market.model.setParams([0.05, 0.01])
+    for ask in (option.NPV, option.crossCheck, lambda: option.impliedBarrier(100.0)):
+        with pytest.raises(qb.Error, match="two separate ranges of rates"):
+            ask()

@@ -26,11 +26,11 @@ def probabilities(offset: Array, variance: Array | float) -> Array:
     ``offset``, from −1 to 1, is the mean less the middle branch, and is always matched. Where no
     probabilities in [0, 1] give the variance as well, they give the nearest one that they can.
     """
-    square = np.minimum(np.maximum(offset * offset + variance, np.abs(offset)), 1)
+    square = np.minimum(np.maximum(offset * offset + variance, np.abs(offset)), 1.0)
     table = np.empty((*offset.shape[:-1], 3, offset.shape[-1]))
-    table[..., 0, :] = (square - offset) / 2
-    table[..., 1, :] = 1 - square
-    table[..., 2, :] = (square + offset) / 2
+    np.subtract(1.0, square, out=table[..., 1, :])
+    np.multiply(square - offset, 0.5, out=table[..., 0, :])
+    np.multiply(square + offset, 0.5, out=table[..., 2, :])
     return table
 
 

@@ -94,7 +94,10 @@ class PublishedLattice:
             # Paths at the edges are held in, so that none of the curve's price is lost.
             targets = (np.minimum(np.maximum(nodes, first + 1), last - 1) + (BRANCHES - first)).ravel()
             nodes = np.arange(first, last + 1)
-            prices = np.array([np.bincount(targets, (chances * row).ravel(), nodes.size) for row in prices])
+            every, untouched = (chances * prices[:, None]).reshape(2, -1)
+            prices = np.empty((2, nodes.size))
+            prices[0] = np.bincount(targets, every, nodes.size)
+            prices[1] = np.bincount(targets, untouched, nodes.size)
             rates, before, alive = centre + spacing * nodes, centre, next_alive
             yield Layer(nodes, rates, prices, alive, theta, chances)
 
