@@ -51,7 +51,7 @@ def section() -> str:
         f"{title}"
         "`calibrateHullWhite`, with the mean reversion free, on the at-the-money normal volatilities in the\n"
         "example data of the Open Source Risk Engine. Rates were negative in 2016. Errors are relative,\n"
-        "in price. Least squares on price favours the dearest options, so the worst fit is to a short one.\n\n"
+        "in price. Least squares on price favours the dearest options, so short ones fit worst.\n\n"
         f"{table(HEADER, rows, text_columns=3)}"
     )
 
