@@ -38,17 +38,17 @@ QUOTES = Layout(
             "instrument",
             Vocabulary("deposit|depo|cash", "FRA", "swap|IRS", "OIS"),
             "What is quoted.",
-            aliases=("type",),
+            aliases="type",
             required=True,
         ),
         Column(
             "tenor",
             _term,
             "Such as 6M or 10Y; ON, TN or SN for a deposit; 3x6 for an FRA.",
-            ("term",),
+            "term",
             required=True,
         ),
-        Column("rate", values.rate, "The quoted rate.", ("quote",), required=True),
+        Column("rate", values.rate, "The quoted rate.", "quote", required=True),
         indexes.INDEX.but(
             help="The index whose conventions apply. Default: the curve's name.", required=False
         ),

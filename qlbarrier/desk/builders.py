@@ -57,7 +57,6 @@ def barrier_optionlets(kind: type[qb.BarrierCap | qb.BarrierFloor], trade: Recor
 
 
 def two_strike_cap(trade: Record, session: Session) -> qb.TwoStrikeCap:
-    trade.accept("barrier type")
     strike, after, level = (
         barriers.levels(trade, name) for name in ("strike", "strike after touch", "barrier")
     )
@@ -73,6 +72,10 @@ def two_strike_cap(trade: Record, session: Session) -> qb.TwoStrikeCap:
 
 def lookback(kind: type[qb.LookbackCap | qb.LookbackFloor], trade: Record, session: Session) -> Any:
     strike = None if trade.get("strike", "floating") == "floating" else barriers.levels(trade, "strike")
+    if trade.get("strike type") == ("fixed" if strike is None else "floating"):
+        raise trade.error(
+            "strike type", "a fixed strike needs a rate in 'strike', and a floating one a blank."
+        )
     return kind(
         floating_leg(trade, session),
         strike,
@@ -86,7 +89,10 @@ def swaption(trade: Record, session: Session) -> qb.BarrierSwaption:
     index = session.index(trade, described)
     dates = Dates(trade, session, index)
     expiry = dates.rolled("expiry", dates.trade_date)
-    start = dates.rolled("start", dates.spot(expiry)) if "start" in trade else dates.spot(expiry)
+    starts_at_expiry = "start" not in trade or (
+        isinstance(trade["start"], Tenor) and trade["start"] == trade["expiry"]
+    )
+    start = dates.spot(expiry) if starts_at_expiry else dates.rolled("start", dates.spot(dates.trade_date))
     end = dates.end(start)
     fixed_frequency, fixed_day_counter = described.fixed_leg(trade, index)
     fixed = dates.regular(start, end, fixed_frequency)
@@ -103,7 +109,7 @@ def swaption(trade: Record, session: Session) -> qb.BarrierSwaption:
         floating = dates.regular(start, end, trade.get("frequency", coupon_tenor(described)))
         swap = ql.VanillaSwap(
             side, nominal, fixed, strike, fixed_day_counter, floating, index, spread,
-            day_counter(trade, index.dayCounter()), withIndexedCoupons=trade.get("indexed coupons", True),
+            day_counter(trade, index.dayCounter()), withIndexedCoupons=trade.get("indexed coupons", False),
         )  # fmt: skip
     length = months(max(1, round((end - start) * 12 / 365.25)))
     return qb.BarrierSwaption(
@@ -118,15 +124,16 @@ def swaption(trade: Record, session: Session) -> qb.BarrierSwaption:
 
 def _observed(trade: Record, session: Session, described: Index, index: ql.IborIndex, length: Tenor) -> Any:
     """The rate on which a swaption's barrier stands: a term index, or a swap rate on the swap's own index."""
-    if "observed index" in trade:
-        name = trade["observed index"]
+    name = trade.get("observed index")
+    named_tenor = indexes.swap_rate_tenor(name, described) if name else None
+    if name and not named_tenor:
         if indexes.key(name) == indexes.key(described.name):
             return index
         other = indexes.known(name)
         if other is None:
-            raise trade.error("observed index", "name a known index, or give a swap rate's 'observed tenor'.")
+            raise trade.error("observed index", "name a known index, or a swap rate such as CMS 5Y.")
         return session.index(trade, other, "observed index")
-    tenor = trade.get("observed tenor", length)
+    tenor = named_tenor or trade.get("observed tenor", length)
     family = f"{described.name} swap "
     if described.is_overnight:
         rate = ql.OvernightIndexedSwapIndex(family, tenor.period, spot_days(index), index.currency(), index)
@@ -187,7 +194,6 @@ def tenor_varying_option(trade: Record, session: Session) -> qb.TenorVaryingOpti
 
 
 def tenor_varying_engine(trade: Record, session: Session) -> qb.TenorVaryingEngine:
-    trade.accept("engine")
     market = session.market
     discount = market.discount_curve(trade).handle
     basis = discount.dayCounter()

@@ -32,14 +32,14 @@ VOLATILITIES = Layout(
             "normal vol",
             values.normal_volatility,
             "The normal (Bachelier) volatility, such as 85bp.",
-            ("normal volatility",),
+            "normal volatility",
             required=True,
         ),
         Column(
             "black vol",
             values.volatility,
             "In place of normal vol: the lognormal one.",
-            ("black volatility", "lognormal vol"),
+            "black volatility|lognormal vol",
         ),
         Column("shift", values.rate, "The shift of a shifted Black volatility. Default: 0."),
         Column(

@@ -1,6 +1,7 @@
 """Column declarations, and a row's values read through them."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,17 +10,31 @@ from qlbarrier.desk.values import Kind, Style
 from qlbarrier.desk.words import Vocabulary
 from qlbarrier.errors import Error
 
+_HIGH_RATE = 0.25
+_NO_WORDS = Vocabulary()
+
 
 @dataclass(frozen=True)
 class Column:
-    """A column, or a key of a key, value table. Readers, help and the reference all come from these."""
+    """A column, or a key of a key, value table. Readers, help and the reference all come from these.
+
+    `aliases` are its other names, joined by |.
+    """
 
     name: str
     kind: Kind
     help: str
-    aliases: tuple[str, ...] = ()
-    words: tuple[str, ...] = ()
+    aliases: str = ""
+    vocabulary: Vocabulary = _NO_WORDS
     required: bool = False
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return self.vocabulary.words
+
+    @property
+    def spellings(self) -> list[str]:
+        return [self.name, *filter(None, self.aliases.split("|"))]
 
     def but(self, **changes: Any) -> "Column":
         """The same column with another meaning, for a product that gives it one."""
@@ -27,7 +42,7 @@ class Column:
 
 
 def choice(name: str, vocabulary: Vocabulary, help: str, **options: Any) -> Column:
-    return Column(name, values.word(vocabulary), help, words=vocabulary.words, **options)
+    return Column(name, values.word(vocabulary), help, vocabulary=vocabulary, **options)
 
 
 def by_name(columns: Iterable[Column]) -> dict[str, Column]:
@@ -60,18 +75,33 @@ class Row(NamedTuple):
     entries: dict[str, Entry]
     fault: str = ""
 
-    def read(self, columns: Mapping[str, Column]) -> "Record":
+    def checked(self) -> "Row":
         if self.fault:
             raise Error(self.fault)
-        read = {name: entry.read(columns[name]) for name, entry in self.entries.items()}
-        return Record(self, {name: value for name, value in read.items() if value is not None})
+        return self
+
+    def read(self, columns: Mapping[str, Column]) -> "Record":
+        read = {name: entry.read(columns[name]) for name, entry in self.checked().entries.items()}
+        return Record(self, columns, {name: value for name, value in read.items() if value is not None})
+
+
+def row_of(place: str, named: Iterable[tuple[str, Entry]]) -> Row:
+    """A row of these entries. One column may have two headings, as long as their cells do not disagree."""
+    entries: dict[str, Entry] = {}
+    fault = ""
+    for name, entry in named:
+        first = entries.setdefault(name, entry)
+        if first is not entry and first.raw != entry.raw:
+            fault = f"{entry.place}: '{name}' is also given in {first.place}. Keep one."
+    return Row(place, entries, fault)
 
 
 class Record:
     """A row's plain values. It notes which were asked for, so that none is ignored unnoticed."""
 
-    def __init__(self, row: Row, read: dict[str, Any]) -> None:
+    def __init__(self, row: Row, columns: Mapping[str, Column], read: dict[str, Any]) -> None:
         self.row = row
+        self._columns = columns
         self.values = read
         self._asked: set[str] = set()
 
@@ -80,7 +110,8 @@ class Record:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.values:
-            raise Error(f"{self.row.place}: '{name}' is missing.")
+            meaning = f" {self._columns[name].help}" if name in self._columns else ""
+            raise Error(f"{self.row.place}: '{name}' is missing.{meaning}")
         return self.get(name)
 
     def get(self, name: str, default: Any = None) -> Any:
@@ -94,6 +125,16 @@ class Record:
     def accept(self, *names: str) -> None:
         """Let these values pass unasked for: they are read elsewhere, or can only restate what is known."""
         self._asked.update(names)
+
+    def high_rates(self, *names: str) -> Iterator[str]:
+        """A bare 0.5 is a legal 50%, and a cell formatted as a percentage arrives just so; but it is rare."""
+        for name in names:
+            given = self.values.get(name)
+            rate = given[0] if isinstance(given, tuple) else given
+            if isinstance(rate, float) and _HIGH_RATE <= abs(rate) < 1:
+                entry = self.row.entries[name]
+                if not re.search("%|bp", str(entry.raw), re.IGNORECASE):
+                    yield f"{entry.place}: {rate:g} is read as {100 * rate:g}%."
 
     def refuse_unused(self, subject: str) -> None:
         for name in self.values:

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -12,7 +12,7 @@ from qlbarrier.desk.columns import Column, Record, choice
 from qlbarrier.desk.conventions import DAY_COUNTERS
 from qlbarrier.desk.dates import Tenor, from_quantlib, to_quantlib
 from qlbarrier.desk.tables import Layout, Table
-from qlbarrier.desk.words import Vocabulary, nearest, quoted
+from qlbarrier.desk.words import Vocabulary, nearest, quoted, squash
 from qlbarrier.errors import Error
 
 INTERPOLATION = choice(
@@ -28,15 +28,19 @@ CURVES = Layout(
     "Curves",
     "One row per pillar. An index forecasts on the curve that bears its name.",
     (
+        Column("curve", values.text, "The curve's name, such as ESTR.", "curve name|name", required=True),
         Column(
-            "curve", values.text, "The curve's name, such as ESTR.", ("curve name", "name"), required=True
+            "date",
+            values.date_or_tenor,
+            "The pillar's date.",
+            "pillar|pillar date|maturity|maturity date",
+            required=True,
         ),
-        Column("date", values.date_or_tenor, "The pillar's date.", ("pillar", "maturity"), required=True),
         Column(
             "tenor", values.date_or_tenor, "In place of date: the time from the valuation date, unadjusted."
         ),
-        Column("discount", values.number, "The discount factor.", ("discount factor", "df"), required=True),
-        Column("zero rate", values.rate, "In place of discount: the zero-coupon rate.", ("zero",)),
+        Column("discount", values.number, "The discount factor.", "discount factor|df", required=True),
+        Column("zero rate", values.rate, "In place of discount: the zero-coupon rate.", "zero"),
         choice(
             "compounding",
             Vocabulary("continuous", "simple", *_PERIODS_A_YEAR),
@@ -44,6 +48,10 @@ CURVES = Layout(
         ),
         INTERPOLATION,
     ),
+    mistaken={
+        "rate|yield|quote|value": "Write 'zero rate' or 'discount'. Par rates go through QLB_BOOTSTRAP.",
+        "day count|day counter|basis": "Put it in the Market table, as 'curve day count'.",
+    },
 )
 
 
@@ -94,17 +102,24 @@ def read_curves(table: Table, rules: CurveRules, notices: list[str]) -> CurveSet
         raise Error(f"{table.name} has no rows under its header.")
     if len(pillars) > limits.CURVES:
         raise Error(f"{table.name} has more than the limit of {limits.CURVES} curves.")
-    notices.extend(_strays(pillars))
+    _refuse_strays(pillars)
     return CurveSet(_curve(records, rules, notices) for records in pillars.values())
 
 
-def _strays(pillars: dict[str, list[Record]]) -> Iterator[str]:
+def _refuse_strays(pillars: dict[str, list[Record]]) -> None:
     """A misspelt name takes one pillar out of its curve, which would still price."""
     longer = [records[0]["curve"] for records in pillars.values() if len(records) > 1]
     for first, *others in pillars.values():
         name = first["curve"]
-        if not others and not indexes.known(name) and (meant := nearest(name, longer, 0.4)):
-            yield f"{first.row.place}: {quoted(name)} is a curve of this one pillar. Did you mean {meant}?"
+        if others or indexes.known(name):
+            continue
+        holding = (other for other in longer if len(other) > 2 and squash(other) in squash(name))
+        if meant := nearest(name, longer, 0.7) or next(holding, None):
+            raise first.error(
+                "curve",
+                f"{quoted(name)} would be a curve of this one pillar. Did you mean {meant}? "
+                "If not, give it a second pillar.",
+            )
 
 
 def _curve(records: list[Record], rules: CurveRules, notices: list[str]) -> Curve:
@@ -131,6 +146,7 @@ def _curve(records: list[Record], rules: CurveRules, notices: list[str]) -> Curv
         notices.append(f"{name}: where a pillar has a date and a tenor, the date is used.")
     if any("discount" in record and "zero rate" in record for record in records):
         notices.append(f"{name}: where a pillar has a discount and a zero rate, the discount is used.")
+    notices.extend([remark for record in records for remark in record.high_rates("zero rate")][:1])
     methods = {record["interpolation"] for record in records if "interpolation" in record}
     if len(methods) > 1:
         raise records[0].error("interpolation", f"{name} is given two interpolations. Keep one.")

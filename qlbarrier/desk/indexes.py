@@ -95,7 +95,7 @@ INDEX = Column(
     values.text,
     "The floating rate, such as Euribor3M, TermSOFR1M or SOFR. Any other name needs index tenor, calendar, "
     "day count and fixing days.",
-    aliases=("floating index", "rate index"),
+    aliases="floating index|rate index|reference rate",
     required=True,
 )
 CALENDAR = Column(
@@ -103,24 +103,39 @@ CALENDAR = Column(
     conventions.calendar_names,
     "The business days of the schedule, and of an index you describe. Join several with +. "
     "Default: the index's.",
-    words=conventions.CALENDARS.words,
+    vocabulary=conventions.CALENDARS,
 )
 DAY_COUNT = choice(
     "day count",
     DAY_COUNTS,
     "The accrual basis of the floating coupons, and of an index you describe. Default: the index's.",
-    aliases=("day counter", "basis", "dcc"),
+    aliases="day counter|basis|dcc",
 )
 DESCRIPTION = (
     Column("index tenor", values.tenor, "The tenor of an index you describe; 1D makes it an overnight one."),
     CALENDAR,
     DAY_COUNT,
-    Column("fixing days", values.count(0, 30), "Business days from fixing to accrual. Default: the index's."),
+    Column(
+        "fixing days",
+        values.count(0, 30),
+        "Business days from fixing to accrual. Default: the index's.",
+        "fixing lag",
+    ),
     choice("index day count", DAY_COUNTS, "The basis of an index you describe, if it is not the coupons'."),
 )
 FIXED_LEG = (
-    Column("fixed frequency", values.tenor, "The period of the fixed leg. Default: the index's market's."),
-    choice("fixed day count", DAY_COUNTS, "The basis of the fixed leg. Default: the index's market's."),
+    Column(
+        "fixed frequency",
+        values.tenor,
+        "The period of the fixed leg. Default: the index's market's.",
+        "fixed leg frequency|fixed tenor",
+    ),
+    choice(
+        "fixed day count",
+        DAY_COUNTS,
+        "The basis of the fixed leg. Default: the index's market's.",
+        aliases="fixed leg day count|fixed basis",
+    ),
 )
 
 
@@ -176,6 +191,16 @@ def known(name: str) -> Index | None:
         if parts and bool(parts[1]) != bool(parts[3]) and (family := TERM_FAMILIES.find(parts[2])):
             tenor = find_tenor(parts[1] or parts[3])
             return Index(family, tenor) if tenor else None
+    return None
+
+
+def swap_rate_tenor(name: str, index: Index) -> Tenor | None:
+    """The tenor in a name such as "5Y", "CMS 5Y" or "Euribor6M swap 5Y", if it is a swap rate on `index`."""
+    families = ["", "cms", "swap", "swaprate", f"{squash(index.name)}swap"]
+    for family in families + ["euriborswapisdafixa"] * (index.name == "Euribor6M"):
+        found = re.fullmatch(f"{re.escape(family)}([0-9]+y)|([0-9]+y){re.escape(family)}", squash(name[:80]))
+        if found and (tenor := find_tenor(found[1] or found[2])) and tenor.length:
+            return tenor
     return None
 
 

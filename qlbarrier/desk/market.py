@@ -10,21 +10,27 @@ from qlbarrier.desk.cache import Cache
 from qlbarrier.desk.columns import Column, Record, choice
 from qlbarrier.desk.conventions import DAY_COUNTS
 from qlbarrier.desk.curves import INTERPOLATION, Curve, CurveRules, CurveSet, read_curves
-from qlbarrier.desk.model_keys import MODEL_KEYS, Model, patterned_key, plain_key, read_model
+from qlbarrier.desk.model_keys import MODEL_KEYS, Model, fast_reversions, patterned_key, plain_key, read_model
 from qlbarrier.desk.tables import Layout, Table, filled_lines
 
 DISCOUNT_CURVE = Column(
-    "discount curve", values.text, "The curve that discounts and carries the model. Default: the only curve."
+    "discount curve",
+    values.text,
+    "The curve that discounts and carries the model. Default: the only curve.",
+    "discounting curve",
 )
 FORECAST_CURVE = Column(
-    "forecast curve", values.text, "The curve of any index that has none of its own name."
+    "forecast curve",
+    values.text,
+    "The curve of any index that has none of its own name.",
+    "forward curve|forwarding curve|projection curve",
 )
 CURVE_KEYS = (
     Column(
         "valuation date",
         values.date,
         "The date on which trades are valued and every curve starts.",
-        ("evaluation date", "as of date", "as of", "pricing date"),
+        "evaluation date|as of date|as of|pricing date|today",
         required=True,
     ),
     DISCOUNT_CURVE,
@@ -37,6 +43,9 @@ CURVE_KEYS = (
 )
 
 
+RISK_FREE_RATE = "risk-free rate|interest rate|discount rate|zero rate|rate|r"
+
+
 class _MarketLayout(Layout):
     def column_named(self, heading: object) -> str | None:
         is_short_text = isinstance(heading, str) and len(heading) < 80
@@ -44,7 +53,15 @@ class _MarketLayout(Layout):
 
 
 MARKET = _MarketLayout(
-    "Market", "Key, value rows: the date, the curves' roles and the model.", CURVE_KEYS + MODEL_KEYS
+    "Market",
+    "Key, value rows: the date, the curves' roles and the model.",
+    CURVE_KEYS + MODEL_KEYS,
+    mistaken={
+        "spot|spot rate|spot volatility|black volatility|dividend yield|engine|tolerance|time steps|"
+        "samples|seed|index|calendar": "Put it in the Trades table.",
+        "day count|day counter": "Write 'curve day count' for the curves' basis; a coupon's goes in Trades.",
+        RISK_FREE_RATE: "Put the rate in the Curves table.",
+    },
 )
 FIXINGS = Layout(
     "Fixings",
@@ -54,8 +71,8 @@ FIXINGS = Layout(
             help="The index, such as Euribor3M. A swap rate is named after its floating index and its tenor: "
             "Euribor6M swap 5Y."
         ),
-        Column("date", values.date, "The fixing date.", ("fixing date",), required=True),
-        Column("rate", values.rate, "The rate that was fixed.", ("fixing", "value"), required=True),
+        Column("date", values.date, "The fixing date.", "fixing date", required=True),
+        Column("rate", values.rate, "The rate that was fixed.", "fixing|value", required=True),
     ),
 )
 
@@ -79,7 +96,8 @@ class Market:
         self.digest = digest
         self.notices: list[str] = []
         row = MARKET.row(tables.market, self.notices)
-        self.keys = row.read({key: MARKET.columns[plain_key(key)] for key in row.entries})
+        self.keys = row.read(MARKET.columns | {key: MARKET.columns[plain_key(key)] for key in row.entries})
+        self.notices.extend(fast_reversions(self.keys))
         self.today: datetime.date = self.keys["valuation date"]
         self.rules = CurveRules(
             self.today,
@@ -151,15 +169,18 @@ def _read_fixings(
 ) -> dict[str, dict[datetime.date, float]]:
     fixings: dict[str, dict[datetime.date, float]] = {}
     later = 0
+    high: list[str] = []
     # A sheet with nothing but a title is as good as none.
     is_empty = all(len(line.cells) == 1 for line in filled_lines(table))
     for row in [] if is_empty else FIXINGS.rows(table, notices):
         record = row.read(FIXINGS.columns)
         index, day, rate = record["index"], record["date"], record["rate"]
+        high += record.high_rates("rate")
         if day > today:
             later += 1
         elif fixings.setdefault(indexes.key(index), {}).setdefault(day, rate) != rate:
             raise record.error("rate", f"{index} already has another fixing on {day}. Keep one.")
+    notices += high[:1]
     if later:
         notices.append(f"{table.name}: fixings after the valuation date are not used ({later} of them).")
     return fixings

@@ -2,38 +2,51 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import QuantLib as ql
 
 import qlbarrier as qb
 from qlbarrier.desk import dates, limits, values
+from qlbarrier.desk.cells import Cell
 from qlbarrier.desk.columns import Column, Record, choice
+from qlbarrier.desk.values import Style
 from qlbarrier.desk.words import Vocabulary, squash
 from qlbarrier.errors import Error
 
 _FACTOR = f"[1-{limits.FACTORS}]"
 _STEP = re.compile(rf"(?:volatility|vol|sigma)[ _-]*({_FACTOR})?[ _-]*from[ _-]*(.+)", re.IGNORECASE)
-_NUMBERED = re.compile(rf"(meanreversion|volatility|correlation)({_FACTOR})({_FACTOR})?")
+_NUMBERED = re.compile(rf"([a-z]+)({_FACTOR})({_FACTOR})?")
+
+
+def _per_factor(kind: values.Kind) -> values.Kind:
+    def read(cell: Cell, style: Style) -> float:
+        first, *others = values.several(kind)(cell, style)
+        if others:
+            raise Error("give each factor a key of its own, such as 'mean reversion 2' and 'volatility 2'.")
+        return first
+
+    return read
+
 
 MODEL_KEYS = (
     choice(
         "model",
-        Vocabulary("Hull-White|HW|HW1F", "Ho-Lee", "G2|G2++", "HJM|Gaussian HJM"),
+        Vocabulary("Hull-White|Hull-White 1F|HW|HW1F", "Ho-Lee", "G2|G2++|G2pp", "HJM|Gaussian HJM"),
         "The interest-rate model. Default: Hull-White.",
     ),
     Column(
         "mean reversion",
-        values.number,
+        _per_factor(values.number),
         "The speed of mean reversion a year, such as 0.03; zero and negative are allowed. Not for Ho-Lee.",
-        ("a", "reversion"),
+        "a|kappa|reversion|mean reversion speed",
     ),
     Column(
         "volatility",
-        values.normal_volatility,
+        _per_factor(values.normal_volatility),
         "The normal volatility of the short rate, such as 0.85% or 85bp.",
-        ("sigma", "vol"),
+        "sigma|vol|normal vol|normal volatility",
     ),
     Column(
         "volatility from DATE",
@@ -42,22 +55,28 @@ MODEL_KEYS = (
         "'volatility 2 from 2026-02-10'.",
     ),
     Column(
-        "mean reversion 2", values.number, "The second factor's, for G2 and HJM; 3 is the third's.", ("b",)
+        "mean reversion 2",
+        values.number,
+        "The second factor's, for G2 and HJM; 3 is the third's.",
+        "b|second mean reversion",
     ),
     Column(
         "volatility 2",
         values.normal_volatility,
         "The second factor's, for G2 and HJM; 3 is the third's.",
-        ("eta",),
+        "eta|second volatility",
     ),
     Column(
         "correlation",
         values.number,
         "Between the first two factors; 'correlation 1 3' is between the first and third. "
         "G2 needs it; for HJM the default is 0.",
-        ("rho",),
+        "rho",
     ),
 )
+
+
+_KEY_NAMED = {squash(spelling): key.name for key in MODEL_KEYS for spelling in key.spellings}
 
 
 def _numbered(key: str, factor: int) -> str:
@@ -76,16 +95,24 @@ def patterned_key(heading: str) -> str | None:
         except Error as error:
             raise Error(f"The Market key '{heading}': {error}") from None
     found = _NUMBERED.fullmatch(squash(heading))
-    if found is None or (found[1] == "correlation") != bool(found[3]):
+    key = _KEY_NAMED.get(found[1], "") if found else ""
+    if found is None or key not in (("correlation",) if found[3] else ("mean reversion", "volatility")):
         return None
     if found[3]:
         return _correlation_key(*sorted((int(found[2]), int(found[3]))))
-    return _numbered(found[1].replace("meanr", "mean r"), int(found[2]))
+    return _numbered(key, int(found[2]))
 
 
 def plain_key(key: str) -> str:
     """The key without its factor number or date."""
     return re.split(" [0-9]| from ", key)[0]
+
+
+def fast_reversions(market: Record) -> Iterator[str]:
+    """A mean reversion of 3 is legal, but is more often meant as 3%."""
+    for key, value in market.values.items():
+        if plain_key(key) == "mean reversion" and abs(value) > 1:
+            yield f"{market.row.entries[key].place}: {value:g} is read as {value:g}, not as {value:g}%."
 
 
 class Model(NamedTuple):

@@ -90,7 +90,8 @@ def parse(text: str, units: dict[str, int], mark: str | None, *, large: bool) ->
     """
     numeral = _numeral(text)
     if numeral is None or (numeral.unit and numeral.unit not in units) or (numeral.is_money and not large):
-        raise Error(f"{quoted(text)} is not a number of the kind that belongs here.")
+        examples = "10m or 1,000,000" if large else "0.025, 2.5% or 250bp" if "bp" in units else "98.5"
+        raise Error(f"{quoted(text)} is not a number that fits here. Write it like {examples}.")
     digits = numeral.digits
     if not _TWO_WAYS.fullmatch(digits):
         mark = _evident_mark(digits) or "."

@@ -61,10 +61,7 @@ def price_one(
         product = function.products[chooser.words.index(word)]
     entries["product"] = _argument(PRODUCT, product.name)
     if terms and filled_lines(terms):
-        further = _TERMS.row(terms, notices)
-        if further.fault:
-            raise Error(further.fault)
-        for name, entry in further.entries.items():
+        for name, entry in _TERMS.row(terms, notices).checked().entries.items():
             column = product.columns.get(name)
             if column and name in entries and entries[name].read(column) not in (None, entry.read(column)):
                 raise Error(f"{entry.place}: '{name}' is also given to {function.name} directly. Keep one.")

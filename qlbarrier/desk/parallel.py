@@ -134,7 +134,8 @@ def _connected(distributed: Any, address: str) -> Any:
     logger.setLevel(logging.CRITICAL)  # Dask logs a traceback for what is reported below in a line
     try:
         # The client's own timeout ends at the socket: it waits for ever on a port that accepts and is silent.
-        asyncio.run(asyncio.wait_for(_greet(distributed, address), CONNECT_SECONDS))
+        with asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:  # the host keeps its own loop
+            runner.run(asyncio.wait_for(_greet(distributed, address), CONNECT_SECONDS))
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         cause = f" ({error})" if str(error) else ""

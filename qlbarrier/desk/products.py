@@ -10,7 +10,7 @@ from qlbarrier.desk import builders, indexes, terms, values
 from qlbarrier.desk.columns import Column, Record, by_name, choice
 from qlbarrier.desk.conventions import DAY_COUNTS
 from qlbarrier.desk.indexes import INDEX
-from qlbarrier.desk.market import MARKET
+from qlbarrier.desk.market import MARKET, RISK_FREE_RATE
 from qlbarrier.desk.session import Session
 from qlbarrier.desk.tables import Layout
 from qlbarrier.desk.words import Vocabulary
@@ -18,7 +18,10 @@ from qlbarrier.desk.words import Vocabulary
 
 @dataclass(frozen=True)
 class Product:
-    """`arguments` are the main terms, in the order that its worksheet function takes them."""
+    """`arguments` are the main terms, in the order that its worksheet function takes them.
+
+    `restated` columns allow only words that say what the product is anyway.
+    """
 
     name: str
     summary: str
@@ -26,11 +29,12 @@ class Product:
     options: tuple[Column, ...]
     instrument: Callable[[Record, Session], Any]
     engine: Callable[[Record, Session], Any] = builders.rate_engine
+    restated: tuple[Column, ...] = ()
 
     @cached_property
     def columns(self) -> dict[str, Column]:
-        common = (terms.POSITION, terms.TRADE_DATE, terms.DISCOUNT_CURVE)
-        return by_name((terms.ID, PRODUCT, *self.arguments, *self.options, *common))
+        common = (terms.TENOR, terms.POSITION, terms.TRADE_DATE, terms.DISCOUNT_CURVE)
+        return by_name((terms.ID, PRODUCT, *self.arguments, *self.options, *common, *self.restated))
 
 
 _HISTORY = (terms.MONITORING_START, terms.TOUCH_DATES)
@@ -57,15 +61,15 @@ TWO_STRIKE_CAP = Product(
     "two-strike cap",
     "A cap whose strike changes when the index rises to a barrier.",
     (*_ON_A_LEG, terms.STRIKE, terms.STRIKE_AFTER_TOUCH, terms.BARRIER, terms.WINDOW, terms.MONITORING),
-    (
-        choice(
-            "barrier type", Vocabulary("up|up-and-out|up out"), "Not needed: the barrier is always above."
-        ),
-        *_HISTORY,
-        *terms.ENGINE_SETTINGS,
-        *terms.LEG,
-    ),
+    (*_HISTORY, *terms.ENGINE_SETTINGS, *terms.LEG),
     builders.two_strike_cap,
+    restated=(
+        choice(
+            "barrier type",
+            Vocabulary("up|up-and-out|up out|up-and-in|up in"),
+            "Not needed: the barrier is always above.",
+        ),
+    ),
 )
 
 _LOOKBACK_ARGUMENTS = (
@@ -80,13 +84,14 @@ _LOOKBACK_ARGUMENTS = (
         required=True,
     ),
 )
-_LOOKBACK_OPTIONS = (terms.MONITORING_START, *terms.ENGINE_SETTINGS, *terms.LEG)
+_LOOKBACK_OPTIONS = (terms.STRIKE_TYPE, terms.MONITORING_START, *terms.ENGINE_SETTINGS, *terms.LEG)
 LOOKBACK_CAP = Product(
     "lookback cap",
     "A cap on the highest rate observed or, with a floating strike, struck at the lowest.",
     _LOOKBACK_ARGUMENTS,
     _LOOKBACK_OPTIONS,
     partial(builders.lookback, qb.LookbackCap),
+    restated=(terms.LIFE_WINDOW,),
 )
 LOOKBACK_FLOOR = Product(
     "lookback floor",
@@ -94,6 +99,7 @@ LOOKBACK_FLOOR = Product(
     _LOOKBACK_ARGUMENTS,
     _LOOKBACK_OPTIONS,
     partial(builders.lookback, qb.LookbackFloor),
+    restated=(terms.LIFE_WINDOW,),
 )
 
 _FIXED_RATE = terms.STRIKE.but(help="The fixed rate, such as 2.5%.")
@@ -107,25 +113,32 @@ BARRIER_SWAPTION = Product(
     ),
     (
         terms.START.but(
-            help="The swap's start, or a tenor from the expiry's spot date. Default: that date.",
+            help="The swap's start, or a tenor from spot. Default: the expiry's spot date.",
             required=False,
         ),
         Column(
-            "observed tenor", values.tenor, "The tenor of the swap rate observed. Default: the swap's length."
+            "observed tenor", values.tenor,
+            "The tenor of the swap rate observed. Default: the swap's length.",
+            "swap index tenor|swap rate tenor|CMS tenor|barrier tenor",
         ),
         Column(
             "observed index",
             values.text,
-            "A term index to observe in place of a swap rate, such as Euribor6M.",
+            "A term index to observe, such as Euribor6M, or a swap rate, such as CMS 10Y.",
+            "barrier index|observation index|swap index|observed rate|observed",
         ),
         terms.FREQUENCY.but(
             help="The floating period. Default: the index's tenor; the fixed leg's if overnight."
         ),
         *_CORRIDOR, terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, terms.FORECAST_CURVE,
         *indexes.DESCRIPTION, *indexes.FIXED_LEG, *terms.SCHEDULE_RULES,
-        terms.SPREAD, terms.INDEXED_COUPONS, terms.PAYMENT_LAG,
+        terms.SPREAD, terms.PAYMENT_LAG,
+        terms.INDEXED_COUPONS.but(
+            help="Yes to forecast each rate over the index's own period. Default: no, as in a swap rate."
+        ),
     ),
     builders.swaption,
+    restated=(terms.LIFE_WINDOW, terms.EXERCISE, terms.SETTLEMENT),
 )  # fmt: skip
 
 _PRICES = values.several(values.bond_price)
@@ -141,14 +154,14 @@ BARRIER_BOND_OPTION = Product(
     "barrier bond option",
     "A European call or put on a zero or fixed-coupon bond, with a barrier on its clean price.",
     (
-        choice(
-            "option type", Vocabulary("call", "put"), "Call or put.",
-            aliases=("call/put", "put/call"), required=True,
-        ),
+        terms.OPTION_TYPE,
         terms.NOTIONAL.but(help="The bond's face amount, such as 10m; negative for a sold option."),
         terms.EXPIRY,
         terms.END.but(help="The bond's maturity, or a tenor from its start."),
-        Column("coupon", terms.STRIKE.kind, "The bond's coupon rate. Blank or 0 for a zero-coupon bond."),
+        Column(
+            "coupon", terms.STRIKE.kind, "The bond's coupon rate. Blank or 0 for a zero-coupon bond.",
+            "coupon rate|bond coupon",
+        ),
         terms.STRIKE.but(kind=_PRICES, help="The strike, as a clean price per 100."),
         terms.BARRIER_TYPE,
         terms.BARRIER.but(kind=_PRICES, help="The barrier level, as a clean price per 100."),
@@ -171,6 +184,7 @@ BARRIER_BOND_OPTION = Product(
         terms.CASH_REBATE, *_HISTORY, *terms.ENGINE_SETTINGS, *_OWN_SCHEDULE,
     ),
     builders.bond_option,
+    restated=(terms.LIFE_WINDOW, terms.EXERCISE),
 )  # fmt: skip
 
 TENOR_VARYING_OPTION = Product(
@@ -180,30 +194,36 @@ TENOR_VARYING_OPTION = Product(
         terms.SIDE, terms.ONE_NOTIONAL, terms.EXPIRY,
         terms.END.but(help="The last payment date, or a tenor from the expiry, such as 4Y."),
         terms.FREQUENCY.but(help="The payment period, such as 3M. Needed unless schedule dates are given."),
-        Column("spot", values.rate, "Today's level of the lognormal rate, such as 3.85%.", required=True),
+        Column(
+            "spot", values.rate, "Today's level of the lognormal rate, such as 3.85%.", "spot rate|S0",
+            required=True,
+        ),
         Column(
             "spot volatility",
             values.several(values.volatility),
             "The Black volatility of the spot, such as 10%. A list needs spot volatility dates.",
-            ("black volatility", "black vol", "volatility", "vol"),
+            "spot vol|black volatility|black vol|volatility|vol|sigma",
             required=True,
         ),
         _FIXED_RATE, terms.OPTIONAL_BARRIER_TYPE, _ONE_BARRIER, terms.REQUIRED_MONITORING.but(required=False),
     ),
     (
+        terms.START.but(help="In place of expiry, on which the exchange starts.", required=False),
         Column(
-            "until expiry only", values.flag, "Yes for a standard barrier, which ends at expiry. Default: no."
+            "until expiry only", values.flag,
+            "Yes for a standard barrier, which ends at expiry. Default: no.",
+            "until expiry|standard barrier|standard",
         ),
         Column(
             "spot volatility dates",
             values.date_list,
             "The expiries to which the spot volatilities are quoted.",
         ),
-        Column("dividend yield", values.rate, "A continuous yield that lowers the spot's drift. Default: 0."),
-        Column("dividend curve", values.text, "In place of dividend yield: a curve of them."),
-        choice(
-            "engine", Vocabulary("auto|TenorVaryingEngine|tenor-varying"), "Not needed: there is one engine."
+        Column(
+            "dividend yield", values.rate, "A continuous yield that lowers the spot's drift. Default: 0.",
+            "dividend",
         ),
+        Column("dividend curve", values.text, "In place of dividend yield: a curve of them."),
         terms.TRADE_DATE.but(
             help="Tenors count from here. The barrier is taken as untouched before the valuation date."
         ),
@@ -212,6 +232,12 @@ TENOR_VARYING_OPTION = Product(
     ),
     builders.tenor_varying_option,
     builders.tenor_varying_engine,
+    restated=(
+        choice(
+            "engine", Vocabulary("auto|TenorVaryingEngine|tenor-varying"), "Not needed: there is one engine."
+        ),
+        terms.EXERCISE,
+    ),
 )  # fmt: skip
 
 PRODUCTS = (
@@ -223,12 +249,19 @@ PRODUCT = choice(
     "product",
     Vocabulary(*_SPELLINGS),
     "The kind of trade.",
-    aliases=("product type", "instrument"),
+    aliases="product type|instrument",
     required=True,
 )
 TRADES = Layout(
     "Trades",
     "One trade per row, or a single trade as key, value rows.",
-    [column for product in PRODUCTS for column in product.columns.values()],
-    elsewhere=dict.fromkeys(MARKET.columns, "Market"),
+    [*(column for product in PRODUCTS for column in product.columns.values()), terms.TYPE],
+    mistaken={
+        **{"|".join(key.spellings): "Put it in the Market table." for key in MARKET.columns.values()},
+        RISK_FREE_RATE: "Discounting comes from the Curves table; a fixed rate goes in 'strike'.",
+        "curve": "Write 'discount curve' or 'forecast curve'.",
+        "amortisation|amortization|amortising|amortizing": "List one notional per coupon: 10m; 8m; 6m.",
+        "quantity|qty|sign": "Multiply it into the notional, which is negative for a sold trade.",
+        "touched|knocked|knocked out|knocked in|triggered": "Give the dates in 'touch dates', or none.",
+    },
 )

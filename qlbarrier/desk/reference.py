@@ -50,7 +50,7 @@ def help_rows(name: str | None = None) -> list[list[str]]:
             ]
     # A name that several tables share most often means the trade's column.
     for column in (column for layout in (TRADES, *LAYOUTS) for column in layout.columns.values()):
-        if squash(name) in map(squash, (column.name, *column.aliases)):
+        if squash(name) in map(squash, column.spellings):
             words = [["allowed", word] for word in column.words]
             return [["column", "description"], [column.name, column.help], *words]
     names = [*topics, _INDEXES, *(column for layout in LAYOUTS for column in layout.columns)]
@@ -67,8 +67,11 @@ def _fitted(column: Column) -> str:
 
 
 def _markdown_table(columns: Iterable[Column]) -> list[str]:
-    rows = [f"| `{column.name}` | {_described(column)} |" for column in columns]
-    return ["| Column | Meaning |", "| --- | --- |", *rows, ""]
+    rows = [
+        f"| `{column.name}` | {_described(column)} | {', '.join(column.spellings[1:])} |"
+        for column in columns
+    ]
+    return ["| Column | Meaning | Also known as |", "| --- | --- | --- |", *rows, ""]
 
 
 def _product_section(product: Product) -> list[str]:

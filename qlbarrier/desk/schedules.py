@@ -13,6 +13,7 @@ from qlbarrier.desk.session import Session
 
 _OVERNIGHT_COUPON = Tenor(3, "M")
 _OVERNIGHT_SPOT_DAYS = 2
+_LONGEST_ROLL_DAYS = 7
 _GENERATION = {"forward": ql.DateGeneration.Forward, "backward": ql.DateGeneration.Backward}
 
 
@@ -46,8 +47,15 @@ class Dates:
         return to_quantlib(value)
 
     def end(self, start: ql.Date) -> ql.Date:
-        value = self._trade["end"]
+        tenor = self._trade.get("tenor")
+        value = self._trade.get("end", tenor) or self._trade["end"]
         end = start + value.period if isinstance(value, Tenor) else to_quantlib(value)
+        if tenor and abs(start + tenor.period - end) > _LONGEST_ROLL_DAYS:
+            raise self._trade.error(
+                "tenor",
+                f"{tenor} is not the time from {start.ISO()} to the end, {end.ISO()}. Keep one; a coupon "
+                "period goes in 'frequency'.",
+            )
         if end <= start:
             raise self._trade.error("end", f"the end, {end.ISO()}, must be after {start.ISO()}.")
         if end - start > limits.YEARS * 366:
@@ -112,7 +120,9 @@ def coupon_tenor(index: Index) -> Tenor:
 def exchange_schedule(trade: Record, session: Session) -> ql.Schedule:
     """A tenor-varying option's expiry, and then its payment dates."""
     dates = Dates(trade, session)
-    expiry = dates.rolled("expiry", dates.trade_date)
+    expiry = dates.rolled(
+        "start" if "start" in trade and "expiry" not in trade else "expiry", dates.trade_date
+    )
     return dates.schedule(expiry, dates.end(expiry), None)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qlbarrier.desk import cells, limits, numerals
-from qlbarrier.desk.columns import Column, Entry, Row, by_name
+from qlbarrier.desk.columns import Column, Entry, Row, by_name, row_of
 from qlbarrier.desk.values import Style
 from qlbarrier.desk.words import nearest, quoted, squash
 from qlbarrier.errors import Error
@@ -16,7 +16,10 @@ _NEAR_MISS = 0.75
 _KEY_HEADINGS = {"key", "name", "field", "term", "terms", "item", "parameter", "setting"}
 _TOTALS = {"total", "totals", "sum", "grandtotal", "subtotal"}
 # These resemble real columns, but a desk that writes them means something else.
-_FREE = {"trader", "tradername", "status", "state", "note", "notes", "rating", "sector", "site", "mode"}
+_FREE = {
+    "account", "clearing", "created", "deal", "mode", "note", "notes", "owner", "rating", "reference",
+    "sales", "sector", "site", "state", "status", "strategy", "trader", "tradername", "underlying",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -66,20 +69,23 @@ def _place(table: Table, row: int, column: int, name: str = "") -> str:
 class Layout:
     """The columns of one kind of table, and how to find them in a grid.
 
-    `elsewhere` maps names that belong in another table to that table, since ignoring them would mislead.
+    `mistaken` maps names that it would mislead to ignore, joined by |, to what the user should do.
     `free`, if given, lists the only unknown names that may pass.
     """
 
     name: str
     summary: str
     declared: Iterable[Column]
-    elsewhere: Mapping[str, str] = field(default_factory=dict)
+    mistaken: Mapping[str, str] = field(default_factory=dict)
     free: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         self.columns = by_name(self.declared)
         self._names = {
-            spelling: name for name, column in self.columns.items() for spelling in (name, *column.aliases)
+            spelling: name for name, column in self.columns.items() for spelling in column.spellings
+        }
+        self._advice = {
+            squash(name): text for names, text in self.mistaken.items() for name in names.split("|")
         }
         self._squashed = {squash(spelling): name for spelling, name in self._names.items()}
 
@@ -125,17 +131,15 @@ class Layout:
             notices.append(f"{table.name}: column {_letters(at)} has no header and is not used.")
         for line in body:
             place = f"{table.name}, row {line.number}"
-            entries = {
-                name: Entry(line.cells[at], f"{place}, {labels[at]}", styles[at])
-                for at, name in names.items()
-                if at in line.cells
-            }
-            if _is_total(line, entries):
+            filled = (at for at in names if at in line.cells)
+            row = row_of(
+                place,
+                ((names[at], Entry(line.cells[at], f"{place}, {labels[at]}", styles[at])) for at in filled),
+            )
+            if _is_total(line, row.entries):
                 notices.append(f"{place} is a total and is not used.")
-            elif beyond in line.cells and entries:
-                yield Row(place, entries, _overflow(table, line, beyond))
-            elif entries:
-                yield Row(place, entries)
+            elif row.entries:
+                yield row._replace(fault=_overflow(table, line, beyond)) if beyond in line.cells else row
 
     def _keyed_row(self, table: Table, lines: list[Line], key_column: int, notices: list[str]) -> Row:
         lines = [line for line in lines if key_column in line.cells]
@@ -153,22 +157,21 @@ class Layout:
             for at, line in enumerate(lines)
         }
         style = Style.of(line.cells[value_column] for line in lines)
-        entries = {}
+        entries = []
         for at, name in self._recognised(table, headings, "key", notices).items():
-            line = lines[at]
-            entries[name] = Entry(
-                line.cells[value_column], _place(table, line.number, value_column, name), style
-            )
-        return Row(table.name, entries)
+            place = _place(table, lines[at].number, value_column, name)
+            entries.append((name, Entry(lines[at].cells[value_column], place, style)))
+        return row_of(table.name, entries)
 
     def _recognised(
         self, table: Table, headings: dict[int, tuple[object, str]], what: str, notices: list[str]
     ) -> dict[int, str]:
         """The known names among the headings. Free ones get a notice; near misses and repeats are refused."""
         names: dict[int, str] = {}
+        first: dict[str, int] = {}
         for at, (heading, place) in headings.items():
             if name := self.column_named(heading):
-                if name in names.values():
+                if first.setdefault(squash(str(heading)), at) != at:
                     raise Error(f"{place}: '{name}' is given twice. Keep one.")
                 names[at] = name
         unknown = [headings[at] for at in headings if at not in names]
@@ -178,9 +181,8 @@ class Layout:
             text = str(heading).strip()[:80]
             if cells.is_error(heading):
                 raise Error(f"{place}: the {what} name is an Excel error.")
-            for name, home in self.elsewhere.items():
-                if squash(text) == squash(name):
-                    raise Error(f"{place}: '{name}' belongs in the {home} table.")
+            if advice := self._advice.get(squash(text)):
+                raise Error(f"{place}: {quoted(text)} is not a {what} of {self.name}. {advice}")
             if meant := self._near_miss(text, set(names.values())):
                 raise Error(
                     f"{place}: {quoted(text)} is not a known {what}. Did you mean '{meant}'? "

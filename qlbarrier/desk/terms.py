@@ -7,14 +7,12 @@ from qlbarrier.desk.words import Vocabulary
 _RATES = values.several(values.rate)
 _DAYS = values.count(0, 30)
 
-ID = Column(
-    "id", values.text, "Your name for the trade. Default: its row number.", ("trade id", "deal id", "trade")
-)
+ID = Column("id", values.text, "Your name for the trade. Default: its row number.", "trade id|deal id|trade")
 NOTIONAL = Column(
     "notional",
     values.several(values.amount),
     "The notional, such as 10m; negative for a sold trade. A list gives one per coupon.",
-    ("nominal", "notional amount", "face amount"),
+    "nominal|notional amount|notionals|principal|face|face amount|face value",
     required=True,
 )
 ONE_NOTIONAL = NOTIONAL.but(help="The notional, such as 10m; negative for a sold trade.")
@@ -22,7 +20,7 @@ POSITION = choice(
     "position",
     Vocabulary("bought|buy|long|b", "sold|sell|short|s"),
     "Sold changes the sign, as a negative notional does. Default: the notional's sign.",
-    aliases=("buy/sell", "long/short", "b/s", "direction"),
+    aliases="buy/sell|bought/sold|long/short|b/s|direction",
 )
 DISCOUNT_CURVE = market.DISCOUNT_CURVE.but(help="The curve that discounts this trade. Default: the Market's.")
 FORECAST_CURVE = market.FORECAST_CURVE.but(
@@ -39,36 +37,43 @@ START = Column(
     "start",
     values.date_or_tenor,
     "The first accrual date, or a tenor from spot, such as 3M.",
-    ("start date", "effective date", "effective"),
+    "start date|effective date|effective|swap start|issue date",
     required=True,
 )
 END = Column(
     "end",
     values.date_or_tenor,
     "The last accrual date, or a tenor from the start, such as 5Y.",
-    ("end date", "maturity", "maturity date", "termination date"),
+    "end date|maturity|maturity date|termination date|swap end|swap maturity|bond maturity",
     required=True,
+)
+TENOR = Column(
+    "tenor",
+    values.tenor,
+    "In place of end, or agreeing with it: the time from the start, such as 5Y.",
+    "swap tenor|underlying tenor|swap length",
 )
 EXPIRY = Column(
     "expiry",
     values.date_or_tenor,
     "The option's expiry: a date, or a tenor from the trade date.",
-    ("expiry date", "expiration", "exercise date"),
+    "expiry date|expiration|expiration date|exercise date|option expiry|option tenor",
     required=True,
 )
 FREQUENCY = Column(
     "frequency",
     values.tenor,
     "The coupon period, such as 3M or quarterly. Default: the index's tenor, or 3M on an overnight index.",
+    "payment frequency|coupon frequency|reset frequency|floating frequency|freq",
 )
 SCHEDULE_RULES = (
     choice(
         "convention",
         conventions.ROLLS,
         "How dates roll off holidays. Default: a term index's own, or else modified following.",
-        aliases=("business day convention", "roll convention", "bdc"),
+        aliases="business day convention|roll convention|bdc",
     ),
-    Column("end of month", values.flag, "Yes to keep month-end dates at month ends. Default: no.", ("eom",)),
+    Column("end of month", values.flag, "Yes to keep month-end dates at month ends. Default: no.", "eom"),
     choice(
         "date generation",
         Vocabulary("forward", "backward"),
@@ -80,9 +85,12 @@ SCHEDULE_DATES = Column(
     values.date_list,
     "For an uneven schedule, the dates between its first and its last, in place of frequency.",
 )
-SPREAD = Column("spread", _RATES, "Added to the index in each coupon. Default: 0.", ("margin",))
+SPREAD = Column("spread", _RATES, "Added to the index in each coupon. Default: 0.", "margin")
 PAYMENT_LAG = Column(
-    "payment lag", _DAYS, "Business days from the end of a period to its payment. Default: 0."
+    "payment lag",
+    _DAYS,
+    "Business days from the end of a period to its payment. Default: 0.",
+    "pay lag|payment delay",
 )
 INDEXED_COUPONS = Column(
     "indexed coupons",
@@ -95,14 +103,27 @@ LEG = (
     FREQUENCY,
     *SCHEDULE_RULES,
     SCHEDULE_DATES,
-    Column("gearing", values.several(values.number), "Multiplies the index in each coupon. Default: 1."),
+    Column(
+        "gearing",
+        values.several(values.number),
+        "Multiplies the index in each coupon. Default: 1.",
+        "leverage|multiplier",
+    ),
     SPREAD,
     PAYMENT_LAG,
     Column("in arrears", values.flag, "Yes to fix a term index at the end of its period. Default: no."),
     INDEXED_COUPONS,
-    Column("lookback days", _DAYS, "Overnight index: business days by which each fixing is taken early."),
     Column(
-        "lockout days", _DAYS, "Overnight index: last days of a period that repeat the fixing before them."
+        "lookback days",
+        _DAYS,
+        "Overnight index: business days by which each fixing is taken early.",
+        "lookback",
+    ),
+    Column(
+        "lockout days",
+        _DAYS,
+        "Overnight index: last days of a period that repeat the fixing before them.",
+        "lockout",
     ),
     Column("observation shift", values.flag, "Overnight index: yes to shift the weights with the lookback."),
 )
@@ -111,18 +132,53 @@ STRIKE = Column(
     "strike",
     _RATES,
     "The strike rate, such as 2.5% or 250bp. A list gives one per coupon.",
-    ("strike rate",),
+    "strike rate|strikes|fixed rate|strike price",
     required=True,
 )
 STRIKE_AFTER_TOUCH = Column(
-    "strike after touch", _RATES, "The strike once the barrier is touched.", ("second strike",), required=True
+    "strike after touch",
+    _RATES,
+    "The strike once the barrier is touched.",
+    "second strike|strike 2|new strike|strike after|knock-in strike",
+    required=True,
 )
 SIDE = choice(
     "side",
     Vocabulary("payer|pay", "receiver|receive|rec"),
     "Payer or receiver of the fixed rate.",
-    aliases=("payer/receiver", "pay/receive"),
+    aliases="payer/receiver|pay/receive|pay/rec|swap type|swaption type",
     required=True,
+)
+OPTION_TYPE = choice(
+    "option type",
+    Vocabulary("call|c", "put|p"),
+    "Call or put.",
+    aliases="call/put|put/call|option",
+    required=True,
+)
+STRIKE_TYPE = choice(
+    "strike type",
+    Vocabulary("fixed|fixed strike", "floating|float|floating strike"),
+    "Not needed: a lookback's strike is fixed if it is given, and floating if not.",
+    aliases="lookback type",
+)
+TYPE = Column(
+    "type",
+    values.text,
+    "In place of its own column: a product, barrier type, side, option type or position.",
+    "cap/floor|trade type",
+)
+EXERCISE = choice(
+    "exercise",
+    Vocabulary("European"),
+    "Not needed: it is always European.",
+    aliases="exercise type|exercise style",
+)
+SETTLEMENT = choice(
+    "settlement",
+    Vocabulary("physical|physically settled|swap"),
+    "Not needed: a swaption is always settled physically.",
+    aliases="settlement type|settlement method|delivery",
 )
 
 _BARRIER_TYPES = (
@@ -149,10 +205,10 @@ BARRIER = Column(
     "barrier",
     _RATES,
     "The barrier level, such as 4%; at or beyond it is a touch. A list gives a cap one per coupon.",
-    ("barrier level", "level"),
+    "barrier level|level|knock-out level|knock-in level|KO level|KI level|trigger",
 )
-LOWER_BARRIER = Column("lower barrier", _RATES, "The lower level of a double barrier.", ("lower",))
-UPPER_BARRIER = Column("upper barrier", _RATES, "The upper level of a double barrier.", ("upper",))
+LOWER_BARRIER = Column("lower barrier", _RATES, "The lower level of a double barrier.", "lower|lower level")
+UPPER_BARRIER = Column("upper barrier", _RATES, "The upper level of a double barrier.", "upper|upper level")
 REBATE = Column(
     "rebate", values.rate, "The rate that each dead or never-activated caplet pays instead. Default: 0."
 )
@@ -166,17 +222,18 @@ WINDOW = choice(
     "What decides a caplet: fixing (its own alone), period (since the fixing before) or life (all so far).",
     required=True,
 )
+LIFE_WINDOW = choice("window", Vocabulary("life"), "Not needed: every observation so far counts.")
 MONITORING = Column(
     "monitoring",
     values.monitoring,
     "When the rate is observed: continuous, daily, weekly, monthly, fixings, a period such as 3M, or a list "
     "of dates. Blank when the window is fixing.",
-    ("monitoring dates", "observation dates", "observation"),
-    words=values.MONITORING.words,
+    "monitoring dates|monitoring frequency|observation|observation dates|observation frequency",
+    vocabulary=values.MONITORING,
 )
 REQUIRED_MONITORING = MONITORING.but(
     help="When it is observed: continuous, daily, weekly, monthly, a period such as 3M, or a list of dates.",
-    words=("continuous", "daily", "weekly", "monthly"),
+    vocabulary=Vocabulary("continuous", "daily", "weekly", "monthly"),
     required=True,
 )
 MONITORING_START = Column(
@@ -186,7 +243,7 @@ TOUCH_DATES = Column(
     "touch dates",
     values.word_or(Vocabulary("none|no|never"), values.date_list),
     "The past dates on which the barrier was touched, or none. Default: read from Fixings.",
-    ("touch date",),
+    "touch date",
 )
 
 ENGINE = choice(
@@ -211,9 +268,9 @@ ENGINE_SETTINGS = (
         "Auto, Fortet and quadrature: the error allowed, as a fraction of notional.",
     ),
     Column(
-        "time steps", values.count(1, 10**9), "Cheuk-Vorst: the number of steps, which it needs.", ("steps",)
+        "time steps", values.count(1, 10**9), "Cheuk-Vorst: the number of steps, which it needs.", "steps"
     ),
-    Column("samples", values.count(1, 10**12), "Monte Carlo: the number of paths.", ("paths",)),
+    Column("samples", values.count(1, 10**12), "Monte Carlo: the number of paths.", "paths"),
     Column("seed", values.count(0, 2**32 - 1), "Monte Carlo: the seed."),
     Column("nunes check", values.flag, "Nunes: no to skip the comparison with projection. Default: yes."),
 )

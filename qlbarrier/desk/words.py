@@ -41,6 +41,8 @@ class Vocabulary:
 
     def word(self, text: str) -> str:
         found = self.find(text)
+        if found is None and len(self.words) == 1:
+            raise Error(f"{quoted(text)} is not supported. Write {self.words[0]}, or leave it blank.")
         if found is None:
             guess = nearest(text, self._meanings, 0.6)
             hint = f" Did you mean '{self._meanings[guess]}'?" if guess else ""

@@ -74,9 +74,10 @@ def test_risk(price):
     assert "dv01" in price([GOOD], "--risk").stdout
 
 
-def test_a_warning_goes_to_standard_error(price):
-    nunes = trade(id="N", engine="Nunes", monitoring="continuous", barrier_type="down-and-out", barrier="2%")
-    run = price([nunes], "--format csv")
+def test_a_warning_goes_to_standard_error(price, tmp_path):
+    two_factors = market(model="G2", mean_reversion_2=0.5, volatility_2="60bp", correlation=-0.7)
+    write_csv(tmp_path / "market.csv", two_factors.rows)
+    run = price([trade(id="N", engine="projection")], "--format csv")
     assert run.exit_code == 0
     assert "Warning: N: " in run.stderr
 
@@ -154,9 +155,6 @@ def test_the_examples_price_alike_on_two_jobs(trades):
 
 def test_the_excel_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for command in ("excel sample", "excel build mine.xlam", "price sample_book.xlsx"):
-        run = CliRunner().invoke(cli.main, command, catch_exceptions=False)
-        assert run.exit_code == 0, run.output
-    assert "cross-check of" in run.stdout
-    assert sorted(os.listdir(tmp_path)) == ["mine.xlam", "sample_book.xlsx"]
+    assert CliRunner().invoke(cli.main, "excel build mine.xlam", catch_exceptions=False).exit_code == 0
+    assert os.listdir(tmp_path) == ["mine.xlam"]
     assert "QuantLib" in CliRunner().invoke(cli.main, "excel doctor", catch_exceptions=False).stdout

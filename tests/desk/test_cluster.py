@@ -1,5 +1,7 @@
 """A real Dask cluster, on loopback only."""
 
+import os
+import signal
 import socket
 
 import pytest
@@ -59,7 +61,7 @@ def test_a_cluster_prices_as_one_process_does_even_when_it_loses_a_worker():
                 unfinished.append(
                     sum(task.state == "processing" for task in list(cluster.scheduler.tasks.values()))
                 )
-                victim.kill()
+                os.kill(victim.pid, signal.SIGKILL)
 
         assert (
             parallel.price_book(rows, TABLES, scheduler=cluster.scheduler_address, progress=kill_once)

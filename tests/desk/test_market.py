@@ -38,10 +38,19 @@ def test_a_spline_is_the_natural_cubic_through_the_log_discounts():
     assert curve(own).discount(0.5) == pytest.approx(expected, rel=1e-14)
 
 
-def test_a_pillar_under_a_misspelt_name_is_noticed():
-    text = "curve,tenor,zero rate\nESTR,1Y,2%\nESRT,2Y,2%\nESTR,3Y,2%\nEuribor3M,3Y,2%"
-    (notice,) = load_market(MarketTables(market(), table("Curves", text), None)).notices
-    assert notice == "Curves, row 3: 'ESRT' is a curve of this one pillar. Did you mean ESTR?"
+@pytest.mark.parametrize("name", ["ESRT", "<b>ESTR</b> again"])
+def test_a_pillar_under_a_misspelt_name_is_refused(name):
+    text = f"curve,tenor,zero rate\nESTR,1Y,2%\n{name},2Y,2%\nESTR,3Y,2%\nEuribor3M,3Y,2%"
+    with pytest.raises(qb.Error, match=r"row 3.*this one pillar. Did you mean ESTR"):
+        load_market(MarketTables(market(), table("Curves", text), None))
+
+
+def test_a_bare_number_that_was_probably_a_percentage_is_noticed():
+    curves = table("Curves", "curve,tenor,zero rate\nESTR,1Y,0.5\nESTR,2Y,0.6")
+    fixings = table("Fixings", "index,date,rate\nESTR,2025-02-07,-0.45")
+    notices = load_market(MarketTables(market(mean_reversion=3), curves, fixings)).notices
+    readings = [notice.partition(": ")[2] for notice in notices]
+    assert readings == ["3 is read as 3, not as 3%.", "0.5 is read as 50%.", "-0.45 is read as -45%."]
 
 
 def test_a_curve_extends_only_on_request():

@@ -248,10 +248,12 @@ def test_swaptions():
     index, annual = ql.Euribor6M(flat("Euribor6M")), schedule("2026-02-12", "2031-02-12", "1Y")
     fixed = (ql.Swap.Payer, 1e6, annual, 0.025, ql.Thirty360(ql.Thirty360.BondBasis))
     floating = (schedule("2026-02-12", "2031-02-12", "6M"), index, 0.0, ql.Actual360())
-    swap = ql.VanillaSwap(*fixed, *floating, withIndexedCoupons=True)
+    swap = ql.VanillaSwap(*fixed, *floating)
     for tenor, columns in (("5Y", {}), ("10Y", {"observed_tenor": "10Y"})):
         rate = ql.EuriborSwapIsdaFixA(ql.Period(tenor), flat("Euribor6M"), flat("ESTR"))
         assert npv(trade(SWAPTION, **columns)) == value(swaption(swap, rate))
+    indexed = ql.VanillaSwap(*fixed, *floating, withIndexedCoupons=True)
+    assert npv(trade(SWAPTION, indexed_coupons="yes", **columns)) == value(swaption(indexed, rate))
     assert npv(trade(SWAPTION, observed_index="Euribor3M")) == value(
         swaption(swap, ql.Euribor3M(flat("Euribor3M")))
     )

@@ -47,7 +47,7 @@ COLUMNS = {
     "indexed coupons, lookback days, lockout days, observation shift, side, observed tenor, observed index, "
     "option type, coupon, settlement days, redemption, spot, spot volatility, spot volatility dates, "
     "until expiry only, dividend yield, dividend curve, engine, tolerance, time steps, samples, seed, "
-    "nunes check",
+    "nunes check, tenor, type, strike type, exercise, settlement",
     "Quotes": f"curve, instrument, tenor, rate, discount curve, settlement days, payment lag, {INDEX_TERMS}",
     "Volatilities": "expiry, tenor, normal vol, black vol, shift, strike, instrument, forecast curve, "
     + INDEX_TERMS,

@@ -31,7 +31,7 @@ def test_layouts_that_mean_the_same(text):
 
 
 @pytest.mark.parametrize(
-    "free", ["book", "comment", "trader", "counterparty", "desk", "currency", "status", "notes"]
+    "free", ["book", "comment", "trader", "counterparty", "desk", "currency", "status", "strategy", "account"]
 )
 def test_a_free_column_passes_with_a_notice(free):
     rows, (notice,) = rows_of(f"id,strike,{free}\nT1,2%,x")
@@ -43,7 +43,7 @@ def test_a_free_column_passes_with_a_notice(free):
     ("typed", "meant"),
     [
         *(("rebait", "rebate"), ("rebate (bp)", "rebate"), ("KO rebate", "rebate"), ("notinal", "notional")),
-        *(("sprad", "spread"), ("egnine", "engine"), ("trade dt", "trade date"), ("strikes", "strike")),
+        *(("sprad", "spread"), ("egnine", "engine"), ("trade dt", "trade date"), ("strke", "strike")),
     ],
 )
 def test_a_near_miss_is_an_error(typed, meant):
@@ -55,7 +55,7 @@ def test_a_near_miss_is_an_error(typed, meant):
     ("text", "layout", "message"),
     [
         ("id,strike,Strike\n1,2,3", TRADES, "column C: 'strike' is given twice"),
-        ("id,strike,mean reversion\n1,2,3", TRADES, "belongs in the Market table"),
+        ("id,strike,mean reversion\n1,2,3", TRADES, "Put it in the Market table"),
         ("valuation date,2025-02-10\nmean reversoin,0.03", MARKET, "row 2.*Did you mean 'mean reversion'"),
         (
             "valuation date,2025-02-10\nmean reversion,0,03",
@@ -102,6 +102,6 @@ def test_no_spelling_stands_for_two_trade_columns():
     meanings = {}
     for product in PRODUCTS:
         for column in product.columns.values():
-            for spelling in (column.name, *column.aliases):
+            for spelling in column.spellings:
                 assert meanings.setdefault(squash(spelling), column.name) == column.name
                 assert TRADES.column_named(spelling) == column.name

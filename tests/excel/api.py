@@ -108,7 +108,6 @@ def _swaption(terms, curves):
     swap = ql.VanillaSwap(
         *(ql.Swap.Payer, terms["notional"], fixed, terms["strike"], THIRTY_360),
         *(floating, index, 0.0, ql.Actual360()),
-        withIndexedCoupons=True,
     )
     rate = ql.EuriborSwapIsdaFixA(ql.Period(terms["end"]), curves["Euribor6M"], curves["ESTR"])
     exercise = ql.EuropeanExercise(expiry)

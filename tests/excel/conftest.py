@@ -2,8 +2,19 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from qlbarrier.cli import main
 from tests.excel.client import Server
+
+
+@pytest.fixture(scope="session")
+def fresh_book(tmp_path_factory):
+    """The sample workbook as this machine writes it."""
+    path = tmp_path_factory.mktemp("sample") / "sample_book.xlsx"
+    run = CliRunner().invoke(main, ["excel", "sample", str(path)], catch_exceptions=False)
+    assert run.exit_code == 0, run.output
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,7 @@ from openpyxl.utils.cell import coordinate_to_tuple
 from qlbarrier.excel.declaration import FAILED, MODULE
 from qlbarrier.excel.sample import data
 from tests.excel import api
-from tests.excel.workbook import BOOK, close, differences, read
+from tests.excel.workbook import GRIDS, close, differences, read
 from tests.snapshots import skip_unless_ci
 
 WRONG = -1.0
@@ -41,11 +41,11 @@ def spoil(formulas, sheet, cell):
     return f'<c r="{cell["at"]}">{cell["formula"] or ""}<v>{WRONG}</v>'
 
 
-def write_spoiled_copy(path, formulas):
+def write_spoiled_copy(book, path, formulas):
     """The workbook, with the saved value of every calculated cell replaced by a wrong one."""
-    names = openpyxl.load_workbook(BOOK).sheetnames
+    names = openpyxl.load_workbook(book).sheetnames
     sheets = {f"xl/worksheets/sheet{number}.xml": name for number, name in enumerate(names, 1)}
-    with zipfile.ZipFile(BOOK) as source, zipfile.ZipFile(path, "w") as target:
+    with zipfile.ZipFile(book) as source, zipfile.ZipFile(path, "w") as target:
         for part in source.namelist():
             content = source.read(part)
             if part in sheets:
@@ -76,10 +76,13 @@ def run_calc(python, job):
     }
 
 
-def test_calc_recalculates_every_formula_and_follows_edits(server, tmp_path):
+def test_calc_recalculates_every_formula_and_follows_edits(server, fresh_book, tmp_path):
     soffice, python = libreoffice()
-    values, formulas = read(BOOK)
-    write_spoiled_copy(tmp_path / "spoiled.xlsx", formulas)
+    values, formulas = read(fresh_book)
+    write_spoiled_copy(fresh_book, tmp_path / "spoiled.xlsx", formulas)
+    assert all(
+        value == WRONG for place, value in read(tmp_path / "spoiled.xlsx")[0].items() if place in formulas
+    )
     strike_row = next(
         row for (sheet, row, _), value in values.items() if (sheet, value) == ("Pricer", "strike")
     )
@@ -97,10 +100,11 @@ def test_calc_recalculates_every_formula_and_follows_edits(server, tmp_path):
             },
         },
     )
-    assert {states["loaded"][place] for place in formulas if place in values} == {WRONG}
+    # Calc keeps the saved value of a single cell until told to recalculate. It never keeps an array's.
+    assert {states["loaded"][place] for place in formulas if place[0] in GRIDS} == {WRONG}
     # test_sample.py holds these same values to the Python API.
     assert states["recalculated"].keys() == values.keys()
-    assert not differences(states["recalculated"], values, values)
+    assert not differences(states["recalculated"], {place: close(value) for place, value in values.items()})
 
     npv = "Pricer", 5, 5
     assert states["new strike"][npv] == close(api.npv(data.CAP | {"strike": 0.0275}, api.sample_curves()))

@@ -1,7 +1,6 @@
 """The sample workbook is current and equals the Python API."""
 
 import json
-import warnings
 import zipfile
 
 import openpyxl
@@ -15,7 +14,7 @@ from qlbarrier.excel.declaration import MODULE
 from qlbarrier.excel.functions import FUNCTIONS
 from qlbarrier.excel.sample import data, write_sample
 from tests.excel.expected import expected_numbers
-from tests.excel.workbook import BOOK, close, differences, read
+from tests.excel.workbook import BOOK, close, differences, on_any_machine, read, without_warnings
 
 
 @pytest.fixture(scope="module")
@@ -23,22 +22,22 @@ def committed():
     return read(BOOK)
 
 
-def test_the_committed_workbook_is_current(committed, tmp_path):
-    write_sample(tmp_path / "fresh.xlsx")
-    values, formulas = read(tmp_path / "fresh.xlsx")
+def test_the_committed_workbook_is_current(committed, fresh_book):
+    values, formulas = read(fresh_book)
     fix = "run: qlbarrier excel sample excel/sample_book.xlsx"
     assert committed[1] == formulas, fix
     assert committed[0].keys() == values.keys(), fix
-    assert not differences(committed[0], values, values), fix
+    saved, allowed = without_warnings(committed[0]), on_any_machine(without_warnings(values))
+    # What was typed, and is not calculated, may not differ at all.
+    assert not differences(saved, allowed | {place: values[place] for place in values.keys() - formulas}), fix
 
 
-def test_every_calculated_number_equals_the_api(committed):
-    values, formulas = committed
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", qb.ApproximationWarning)
-        expected = expected_numbers(values)
+@pytest.mark.filterwarnings("ignore::qlbarrier.ApproximationWarning")
+def test_every_calculated_number_equals_the_api(fresh_book):
+    values, formulas = read(fresh_book)
+    expected = expected_numbers(values)
     assert expected.keys() == {place for place in formulas if isinstance(values.get(place), int | float)}
-    assert not differences(values, expected, values)
+    assert not differences(values, {place: close(value) for place, value in expected.items()})
 
 
 def test_it_shows_every_product_and_says_that_its_market_is_made_up(committed):
@@ -58,7 +57,7 @@ def test_the_pricer_has_drop_downs_and_the_charts_hold_their_points():
     assert max(map(len, lists.values())) <= 257
     with zipfile.ZipFile(BOOK) as package:
         charts = [package.read(name) for name in package.namelist() if name.startswith("xl/charts/chart")]
-    assert len(charts) == 7
+    assert len(charts) == 8
     assert all(chart.count(b"<c:pt ") > 10 for chart in charts)
 
 
@@ -67,9 +66,9 @@ def test_the_command_line_prices_it_cleanly(committed):
     assert (result.exit_code, result.stderr) == (0, "")
     prices = json.loads(result.stdout)
     assert [price["id"] for price in prices] == list(data.TRADES)
-    assert [price["npv"] for price in prices] == [
-        close(committed[0]["Blotter", row, 2]) for row in range(8, 8 + len(prices))
-    ]
+    saved = on_any_machine(committed[0])
+    assert [price["npv"] for price in prices] == [saved["Blotter", 8 + at, 2] for at in range(len(prices))]
+    assert "cross-check of KO-CAP" in CliRunner().invoke(main, ["price", str(BOOK)]).stdout
 
 
 def test_a_bad_path_or_a_failed_price_leaves_the_old_file(tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
 """Reading the sample workbook, and comparing its cells."""
 
 import datetime
+import itertools
+import re
 from pathlib import Path
 
 import openpyxl
@@ -8,9 +10,10 @@ import pytest
 from openpyxl.utils.datetime import to_excel
 from openpyxl.worksheet.formula import ArrayFormula
 
-from qlbarrier.excel.sample import data
-
 BOOK = Path(__file__).parents[2] / "excel" / "sample_book.xlsx"
+GRIDS = ("Ladder", "Lookback", "Swaption", "Bond option", "Tenor-varying")
+_TOLERANCE = 2.0  # two prices, each within the engines' 1e-7 of the sample's notional
+_SPREAD = 4  # how many of its own error estimates a price may move by, which leaves room for a simulation
 
 
 def read(path):
@@ -30,23 +33,39 @@ def read(path):
 
 
 def close(value):
-    """Amounts to the engines' 1e-7 of notional; rates, discount factors and probabilities far closer."""
+    """What the same code gives on the same machine."""
+    return value if isinstance(value, str) else pytest.approx(value, rel=1e-7, abs=1e-6)
+
+
+def differences(found, expected):
+    return {
+        place: (found.get(place), value) for place, value in expected.items() if found.get(place) != value
+    }
+
+
+def on_any_machine(values):
+    """Each cell as what it may be under other libraries: an adaptive solver may then stop a step earlier."""
+    allowed = {place: _roughly(place, value) for place, value in values.items()}
+    for sheet, top, column in (place for place, value in values.items() if value == "error estimate"):
+        for row in itertools.count(top + 1):
+            if (estimate := values.get((sheet, row, column))) is None:
+                break
+            npv = values[sheet, row, column - 1]
+            allowed[sheet, row, column - 1] = pytest.approx(npv, abs=max(_SPREAD * estimate, _TOLERANCE))
+            allowed[sheet, row, column] = pytest.approx(estimate, abs=max(estimate, _TOLERANCE))
+    return allowed
+
+
+def _roughly(place, value):
     if isinstance(value, str):
         return value
-    return pytest.approx(value, rel=1e-6, abs=1.0 if abs(value) > 1 else 1e-6)
+    is_amount = abs(value) > 1 or place[0] in ("Risk", "Cross-check") or place[0] in GRIDS
+    return pytest.approx(value, abs=_TOLERANCE if is_amount else 1e-5)
 
 
-def differences(found, expected, values):
-    """An error estimate is an amount, however small. Every other cell is judged by its size."""
-    headers = [place for place, value in values.items() if value == "error estimate"]
-
-    def matches(place):
-        sheet, row, column = place
-        is_estimate = any(
-            (sheet, column) == (s, c) and 0 < row - r <= len(data.TRADES) for s, r, c in headers
-        )
-        if is_estimate and not isinstance(expected[place], str):
-            return found.get(place) == pytest.approx(expected[place], abs=1.0)
-        return found.get(place) == close(expected[place])
-
-    return {place: (found.get(place), expected[place]) for place in expected if not matches(place)}
+def without_warnings(values):
+    """A warning quotes prices to the last digit, so only the fact of it is kept."""
+    return {
+        place: re.sub("(warning): .*", r"\1", value) if isinstance(value, str) else value
+        for place, value in values.items()
+    }

@@ -14,10 +14,11 @@ _TOP, _LEFT = 3, 3
 
 
 class Axis(NamedTuple):
-    """A term, and the values that it takes along one side of a grid."""
+    """A term, and the values that it takes along one side of a grid. `label` stands in for its name."""
 
     term: str
     values: Sequence[Any]
+    label: str = ""
 
 
 def price_sheet(
@@ -33,8 +34,9 @@ def price_sheet(
     sheet.put((row + 1, 0), "status", PLAIN | TEXT)
     sheet.call((row + 1, 1), PLAIN | RIGHT, "QLB_WHY", npv)
 
+    label = across.label or across.term
     for column in range(1 + len(across.values)):
-        sheet.put((_TOP, _LEFT + column), across.term if column == 1 else None, HEADER | RIGHT)
+        sheet.put((_TOP, _LEFT + column), label if column == 1 else None, HEADER | RIGHT)
     sheet.put((_TOP + 1, _LEFT), down.term, HEADER | RIGHT)
     levels = [sheet.entry((row, _LEFT), down.term, value) for row, value in enumerate(down.values, _TOP + 2)]
     series = []
@@ -53,7 +55,8 @@ def price_sheet(
     is_rate = down.values[-1] < 1
     x_axis = {"name": down.term, "num_format": "0.0%" if is_rate else "0"}
     x_axis |= {"min": down.values[0], "max": down.values[-1]}
-    title = f"Price against {down.term}, by {across.term}"
+    title = f"Price against {down.term}, by {label}"
+    x_axis["major_unit"] = round(down.values[1] - down.values[0], 6)
     sheet.chart(f"D{levels[-1].row + 3}", "scatter", title, series, x_axis, {"name": "npv"})
 
 

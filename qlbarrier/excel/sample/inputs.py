@@ -40,7 +40,7 @@ def market(keys: Sheet, curves: Sheet, fixings: Sheet) -> Market:
 
 def trades(sheet: Sheet) -> Cells:
     note = f"{_MADE_UP} A negative notional is a sold trade. Prices are on the Blotter sheet."
-    sheet.begin("Trades", note, [21, 21, *(max(14, len(name) + 4) for name in _TRADE_COLUMNS[1:])])
+    sheet.begin("Trades", note, [21, 19, *(max(12, len(name) + 1) for name in _TRADE_COLUMNS[1:])])
     rows = [[name, *map(terms.get, _TRADE_COLUMNS)] for name, terms in data.TRADES.items()]
     table = sheet.table("A4", [["id", *_TRADE_COLUMNS], *rows], spare=BLOTTER_ROWS - len(rows))
     sheet.page.print_area(0, 0, len(rows) + 6, len(_TRADE_COLUMNS))

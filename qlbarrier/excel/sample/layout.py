@@ -30,7 +30,7 @@ PLAIN: Style = {**_RULE}
 KEY_FIGURE: Style = {"bold": True, "font_size": 12, "bg_color": "#E3EDF8", **_RULE}
 
 TEXT: Style = {"align": "left", "indent": 1}
-RIGHT: Style = {"align": "right", "indent": 1}
+RIGHT: Style = {"align": "right"}
 WHOLE: Style = {"num_format": "#,##0", **RIGHT}
 MONEY: Style = {"num_format": "#,##0.00", **RIGHT}
 RATE: Style = {"num_format": "0.00%", **RIGHT}
@@ -90,6 +90,7 @@ class Sheet:
 
     def __init__(self, book: Workbook, name: str, tab_colour: str) -> None:
         self.book, self.name = book, name
+        self.words = dict(_WORDS)  # what each key's drop-down list offers
         self.page = book.add_worksheet(name)
         self.page.set_tab_color(tab_colour)
         self.page.hide_gridlines(2)
@@ -97,6 +98,7 @@ class Sheet:
         self.page.set_landscape()
         self.page.set_paper(9)
         self.page.fit_to_pages(1, 1)
+        self.page.set_margins(0.4, 0.4, 0.5, 0.5)
 
     def begin(self, title: str, note: str, widths: Sequence[float]) -> None:
         for column, width in enumerate(widths):
@@ -116,14 +118,8 @@ class Sheet:
 
     def entry(self, place: tuple[int, int], key: str, value: Any) -> Cells:
         """An input, formatted for what it holds, with a drop-down list if `key` takes certain words."""
-        self.drop_down(*place, 1, key)
+        self._drop_down(*place, 1, key)
         return self.put(place, value, INPUT | _entry_style(value))
-
-    def drop_down(self, row: int, column: int, height: int, key: str) -> None:
-        if words := _WORDS.get(key):
-            # Not binding: most such columns also take values that no list can hold, such as dates.
-            rule = {"validate": "list", "source": list(words), "show_error": False}
-            self.page.data_validation(row, column, row + height - 1, column, rule)
 
     def terms(self, place: str, heading: str, terms: Mapping[str, Any]) -> Cells:
         """Key, value inputs under a heading."""
@@ -141,10 +137,14 @@ class Sheet:
         header, *body = rows
         for column, key in enumerate(header):
             values = [row[column] for row in body]
+            # An empty cell looks like the column's first. Never like a date among other values, though:
+            # a number typed there would turn into one.
             example = next((value for value in values if value is not None), None)
+            if isinstance(example, date) and not all(isinstance(value, date) for value in values):
+                example = None
             alignment = TEXT if column == 0 else RIGHT
             self.put((top, left + column), key, HEADER | alignment)
-            self.drop_down(top + 1, left + column, len(values) + spare, key)
+            self._drop_down(top + 1, left + column, len(values) + spare, key)
             for line, value in enumerate([*values, *[None] * spare], top + 1):
                 style = INPUT | _entry_style(example if value is None else value) | alignment
                 self.put((line, left + column), value, style)
@@ -175,7 +175,7 @@ class Sheet:
         text, rows = self._evaluated(name, arguments)
         result = Cells(self.name, top, left, rows)
         # A column with no style is a gap between two tables.
-        headers = [style and HEADER | style for style in styles]
+        headers = [style and style | HEADER | {"font_size": FONT["font_size"]} for style in styles]
         self.page.write_dynamic_array_formula(*result.corners(), text, self.format(headers[0]), rows[0][0])
         for line, row in enumerate(result.part(0, 0, len(rows) + spare, len(styles)).rows):
             for column, (value, style) in enumerate(zip(row, styles, strict=True)):
@@ -197,7 +197,7 @@ class Sheet:
         series: Iterable[tuple[Cells | str, Cells, Cells]],
         x_axis: Style,
         y_axis: Style,
-        size: tuple[int, int] = (620, 360),
+        size: tuple[int, int] = (550, 340),
     ) -> None:
         """A column or scatter chart of (name, x, y) series."""
         chart = self.book.add_chart({"type": kind} | ({"subtype": "straight"} if kind == "scatter" else {}))
@@ -222,6 +222,12 @@ class Sheet:
 
     def format(self, style: Style) -> Any:
         return self.book.add_format(FONT | style)
+
+    def _drop_down(self, row: int, column: int, height: int, key: str) -> None:
+        if words := self.words.get(key):
+            # Not binding: most such columns also take values that no list can hold, such as dates.
+            rule = {"validate": "list", "source": list(words), "show_error": False}
+            self.page.data_validation(row, column, row + height - 1, column, rule)
 
     def _evaluated(self, name: str, arguments: Sequence[Cells | None]) -> tuple[str, Any]:
         text = f"={name}({','.join(cells.address(self.name) if cells else '' for cells in arguments)})"

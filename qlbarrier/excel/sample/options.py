@@ -40,5 +40,5 @@ def bond_option(sheet: Sheet, market: Market) -> None:
 
 def tenor_varying(sheet: Sheet, market: Market) -> None:
     note = "The barrier stays alive after expiry, and a touch cuts the remaining payments short."
-    barriers, tenors = Axis("barrier", _rates(350, 800, 50)), Axis("end", ["2Y", "4Y", "6Y"])
+    barriers, tenors = Axis("barrier", _rates(350, 800, 50)), Axis("end", ["2Y", "4Y", "6Y"], "tenor")
     price_sheet(sheet, note, "QLB_TENOR_VARYING", data.TENOR_VARYING, barriers, tenors, market)
