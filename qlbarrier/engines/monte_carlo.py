@@ -86,7 +86,7 @@ class _Simulation:
                 "check the model's volatility and mean reversion"
             )
         if design is None or design.lead.size != chain.size or design.lead.any() != payout.conditioned:
-            design = Design.fitted(chain, payout.observed, payout.terms, payout.conditioned)
+            design = Design.fitted(chain, payout.observed, payout.terms, payout.goals(), payout.conditioned)
         if coefficients is not None and coefficients.shape[1:] != payout.known.shape:
             coefficients = None
         self.payout, self._nominal, self._coefficients = payout, contract.nominal, coefficients

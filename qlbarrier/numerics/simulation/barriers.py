@@ -10,7 +10,7 @@ from qlbarrier.numerics.arrays import Array, Mask
 from qlbarrier.numerics.simulation.chains import Chain, Readings
 from qlbarrier.numerics.simulation.estimates import Outcomes, Payout
 from qlbarrier.numerics.simulation.exponentials import Sums
-from qlbarrier.numerics.simulation.sampling import Batch
+from qlbarrier.numerics.simulation.sampling import Batch, rare_goals
 from qlbarrier.numerics.simulation.walls import ContinuousWalls, DiscreteWalls, Interval, above_plane, overlap
 
 W = TypeVar("W", DiscreteWalls, ContinuousWalls)
@@ -128,6 +128,14 @@ class ContinuousBarriers(BarrierPayout[ContinuousWalls]):
     """Weights each path by the probability that the bridges between its nodes survive."""
 
     conditioned = False
+
+    def goals(self) -> list[Readings]:
+        goals = []
+        for side in zip(*(watch.walls for watch in self._watches), strict=True):
+            nodes, normals = Readings.joined([wall.plane.normal for wall in side])
+            margins = np.concatenate([wall.plane.offset for wall in side])
+            goals += rare_goals(self.chain, Readings(nodes, -normals), margins)
+        return goals
 
     def outcomes(self, batch: Batch) -> Outcomes:
         true, flat = self._sampled(batch)

@@ -43,6 +43,10 @@ class Payout(ABC):
     typical: Array  # the target's size on a path that pays
     chance: Array  # a bound on the probability that the target is neither zero nor all of the control
 
+    def goals(self) -> list[Readings]:
+        """Where to send extra paths, since too few would get there."""
+        return []
+
     @abstractmethod
     def outcomes(self, batch: Batch) -> Outcomes: ...
 

@@ -10,7 +10,7 @@ from qlbarrier.numerics.simulation import bridges
 from qlbarrier.numerics.simulation.chains import Chain, Readings, running
 from qlbarrier.numerics.simulation.estimates import Outcomes, Payout
 from qlbarrier.numerics.simulation.exponentials import Sums
-from qlbarrier.numerics.simulation.sampling import Batch
+from qlbarrier.numerics.simulation.sampling import Batch, rare_goals
 
 
 class SignedRates(NamedTuple):
@@ -93,6 +93,15 @@ class Extremes(Payout):
             self.typical[0, claim] = bond.mean_above_plane[claim] * deviation[:end].max(initial=0)
             beyond = (mean[:end] - max(floor[claim], -1e100)) / deviation[:end]
             self.chance[0, claim] = 2 * ndtr(beyond + tilt).sum()
+
+    def goals(self) -> list[Readings]:
+        rates, floor = self._track.rates, self._floor[self._track.claims].min(initial=np.inf)
+        if not np.isfinite(floor):
+            return []
+        side = np.sign(rates.scale)
+        shortfalls = side * (np.log1p(np.maximum(floor / rates.scale, -0.99)) - rates.intercept)
+        rising = Readings(rates.slope.nodes, side[:, None] * rates.slope.vectors)
+        return rare_goals(self.chain, rising, shortfalls)
 
     def outcomes(self, batch: Batch) -> Outcomes:
         claims = self._track.claims

@@ -13,6 +13,7 @@ _MOST_DIRECTIONS = 48  # Sobol points do little for later ones, and scrambling t
 _MOST_READINGS = 64
 _MOST_EXPOSURES = 1 << 21  # numbers in one table of exposures, unless that leaves very few readings
 _TILT_RADIUS = 0.7
+_RARE = (2.0, 6.0)  # standard deviations: nearer needs no help, and farther is worth nothing
 _BITS = 30
 
 
@@ -33,7 +34,8 @@ class Design:
     the payout can integrate along it, or is zero. Sobol points drive the orthonormal ``directions``.
 
     Each path's noise is centred on one of the ``tilts``, and weighted to undo that. Every discount factor and
-    payoff term is then sampled where its value comes from, however large its variance.
+    payoff term is then sampled where its value comes from, however large its variance, and so is a level
+    that few paths would reach.
     """
 
     lead: Array
@@ -41,13 +43,13 @@ class Design:
     tilts: Array
 
     @classmethod
-    def fitted(cls, chain: Chain, observed: Readings, terms: Readings, conditioned: bool) -> "Design":
-        """Principal components of what is ``observed``, and tilts that cover the exponents of ``terms``."""
+    def fitted(
+        cls, chain: Chain, observed: Readings, terms: Readings, goals: list[Readings], conditioned: bool
+    ) -> "Design":
+        """Principal components of what is ``observed``, and tilts that cover ``terms`` and ``goals``."""
         most = min(max(_MOST_EXPOSURES // chain.size, 16), _MOST_READINGS)
-        features, exponents = (
-            _unit(chain.exposures(observed.thinned(most))),
-            chain.exposures(terms.thinned(most)),
-        )
+        features = _unit(chain.exposures(observed.thinned(most)))
+        exponents = chain.exposures(Readings.joined([terms.thinned(most), *goals]))
         lead = _unit(features.sum(axis=0)) * conditioned
         features, exponents = (rows - np.outer(rows @ lead, lead) for rows in (features, exponents))
         return cls(lead, _principal(np.concatenate([features, exponents])), _cover(exponents))
@@ -85,6 +87,16 @@ class Scrambles:
             log_weight = np.log(len(tilts)) - logsumexp(likelihoods, axis=0)
         states = self._chain.states(noise.reshape(*self._chain.shape, count))
         return Batch(states, log_weight, self._lead, self._rng)
+
+
+def rare_goals(chain: Chain, readings: Readings, shortfalls: Array) -> list[Readings]:
+    """The likeliest way for a reading to rise by its shortfall, if that is rare for all of them."""
+    deviations = chain.deviations(readings)
+    distances = shortfalls / deviations
+    if not _RARE[0] < distances.min(initial=np.inf) < _RARE[1]:
+        return []
+    row = distances.argmin(keepdims=True)
+    return [Readings(readings.nodes[row], readings.vectors[row] * distances[row] / deviations[row])]
 
 
 def _unit(rows: Array) -> Array:
