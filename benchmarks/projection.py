@@ -1,6 +1,5 @@
-"""ProjectionEngine's error against MonteCarloEngine, by model and by trade, and what each engine costs."""
+"""ProjectionEngine's error against MonteCarloEngine, by model and by trade."""
 
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import QuantLib as ql
 
 import qlbarrier as qb
+from benchmarks.markdown import table
 from benchmarks.papers.nunes import REVERSIONS, SIGMAS
 from tests.trades import ibor_leg, kinked_curve, priced, set_today
 
@@ -41,35 +41,34 @@ def trades(leg: Any) -> dict[str, Any]:
     }
 
 
-def _timed(trade: Any, engine: Any) -> tuple[float, float, float]:
-    began = time.process_time()
-    return priced(trade, engine).NPV(), trade.errorEstimate(), time.process_time() - began
+def _measured(trade: Any, engine: Any) -> tuple[float, float]:
+    return priced(trade, engine).NPV(), trade.errorEstimate()
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", qb.ApproximationWarning)
-    set_today()
-    curve = kinked_curve()
-    caps = trades(ibor_leg(ql.Euribor6M(curve), "6M", "5Y"))
-    print(
-        "Five-year caps on 6M Euribor. Each cell is the error ± the simulation's (errorEstimate()), in %.\n"
-    )
-    print(f"| Cap | {' | '.join(MODELS)} |\n| --- |{' ---: |' * len(MODELS)}")
-    worst = ours = theirs = 0.0
-    for name, cap in caps.items():
-        cells = []
-        for build in MODELS.values():
-            value, estimate, seconds = _timed(cap, qb.ProjectionEngine(build(curve)))
-            truth, noise, slower = _timed(cap, qb.MonteCarloEngine(build(curve), SAMPLES))
-            cells.append(
-                f"{100 * (value / truth - 1):+.2f} ± {100 * noise / truth:.2f} ({100 * estimate / truth:.2f})"
-            )
-            worst = max(worst, (abs(value - truth) - 2 * noise) / estimate)
-            ours, theirs = ours + seconds, theirs + slower
-        print(f"| {name} | {' | '.join(cells)} |")
-    print(f"\nBeyond two standard errors, the error is at most {worst:.2f} times errorEstimate().")
-    print(f"ProjectionEngine took {ours / theirs:.2f} of the time of {SAMPLES:,} samples.")
+def section() -> str:
+    rows, worst = [], 0.0
+    with ql.SavedSettings(), warnings.catch_warnings(action="ignore", category=qb.ApproximationWarning):
+        set_today()
+        curve = kinked_curve()
+        for name, cap in trades(ibor_leg(ql.Euribor6M(curve), "6M", "5Y")).items():
+            rows.append([name])
+            for build in MODELS.values():
+                value, estimate = _measured(cap, qb.ProjectionEngine(build(curve)))
+                truth, noise = _measured(cap, qb.MonteCarloEngine(build(curve), SAMPLES))
+                error, spread, claimed = (100 * part / truth for part in (value - truth, noise, estimate))
+                rows[-1].append(f"{error:+.2f} ± {spread:.2f} ({claimed:.2f})")
+                worst = max(worst, (abs(value - truth) - 2 * noise) / estimate)
+    return f"""## ProjectionEngine under several factors
+
+Five-year caps on 6M Euribor, monitored continuously unless the row says otherwise. Each cell is the error
+against `MonteCarloEngine` with {SAMPLES:,} paths ± that engine's standard error, and in brackets
+`ProjectionEngine`'s own `errorEstimate()`, all in percent of the price. The second G2 factor reverts at 0.05.
+
+{table(["Cap", *MODELS], rows)}
+It is worst where the factors' speeds differ widely and a caplet pays only if the rate goes one way and then
+the other. Beyond two standard errors, the error is at most {worst:.2f} times `errorEstimate()`.
+"""
 
 
 if __name__ == "__main__":
-    main()
+    print(section())

@@ -30,10 +30,13 @@ def market_rows(snapshot, table):
         return list(csv.DictReader(file))
 
 
+def reference_cases():
+    return json.loads(shared_file("reference/real_market.json").read_text())
+
+
 def reference_case(case_id):
     """One trade of real_market.json, such as "caps-1"."""
-    cases = json.loads(shared_file("reference/real_market.json").read_text())
-    return next(case for case in cases if case["id"] == case_id)
+    return next(case for case in reference_cases() if case["id"] == case_id)
 
 
 def iso(text):

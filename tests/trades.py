@@ -72,10 +72,14 @@ def reference_market(case):
 
 
 def reference_cap(case_id):
-    """A "caps" or "lookbacks" case of real_market.json: the case, the instrument, its model and its leg."""
+    """A case of real_market.json that is on a leg: the case, the instrument, its model and its leg."""
     case = reference_case(case_id)
     model, index = reference_market(case)
-    leg = ibor_leg(index, iso(case["start"]), iso(case["end"]), withIndexedCoupons=True)
+    dates = iso(case["start"]), iso(case["end"])
+    if case["group"] == "overnight":
+        leg = ql.OvernightLeg([MILLION], schedule(*dates, "3M", index.fixingCalendar()), index)
+    else:
+        leg = ibor_leg(index, *dates, withIndexedCoupons=True)
     monitoring = getattr(qb.Monitoring, case["monitoring"])() if "monitoring" in case else None
     if case["group"] == "lookbacks":
         return case, qb.LookbackCap(leg, case["strike"], monitoring=monitoring), model, leg

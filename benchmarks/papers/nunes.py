@@ -299,7 +299,7 @@ FLOORS = (
 
 def section() -> str:
     lines = [
-        "## Nunes",
+        "## Nunes, *Valuation of Interest Rate Path Dependent Options under Multi-Factor Gaussian HJM Models*",
         "",
         "Prices in millionths of the nominal, under the paper's three factors. *Simulated* is an independent",
         "simulation of 1.6 to 2 million paths, with its standard error. The paper's own simulation is daily.",

@@ -40,6 +40,6 @@ def _polynomials(half_width: int) -> Array:
     nodes, weights = gauss_legendre(8 * half_width)
     u = distance[..., None] * nodes
     # A wider window blurs less, and a narrower one loses less at the stencil's ends. This balances the two.
-    window = half_width / min(1.25 * half_width**0.5, 6.5)
+    window = half_width / min(1.4 * half_width**0.5, 6.5)
     integrals = 0.5 + distance * ((np.sinc(u) * np.exp(-((u / window) ** 2) / 2)) @ weights)
     return np.linalg.solve(powers(places, _DEGREE + 1).T, integrals).astype(float)

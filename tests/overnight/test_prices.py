@@ -10,15 +10,13 @@ import qlbarrier as qb
 from tests.caps.setups import DOWN_IN, DOWN_OUT, EXACT, FIXING, TOLERANCE, UP_IN, UP_OUT, cap, life, vanilla
 from tests.caps.simulation import Paths, assert_within_noise
 from tests.overnight.setups import JointLaw, overnight_leg, sofr_market, store_wavy
-from tests.snapshots import iso, reference_case
 from tests.trades import (
     MILLION,
     TODAY,
     flat_curve,
     kinked_curve,
     priced,
-    reference_barrier,
-    reference_market,
+    reference_cap,
     set_today,
 )
 
@@ -29,10 +27,7 @@ MAY, NEXT_MAY = ql.Date(12, 5, 2025), ql.Date(12, 5, 2026)
 @pytest.mark.parametrize("name", ["overnight-13", "overnight-14"])
 @pytest.mark.parametrize("engine", [qb.AutoEngine, qb.QuadratureEngine])
 def test_the_reference_trades(name, engine):
-    case = reference_case(name)
-    model, index = reference_market(case)
-    leg = overnight_leg(index, iso(case["start"]), iso(case["end"]))
-    trade = qb.BarrierCap(leg, case["strike"], reference_barrier(case), **WINDOWS[case["window"]])
+    case, trade, model, leg = reference_cap(name)
     assert priced(trade, engine(model)).NPV() == pytest.approx(case["npv"], abs=2e-8 * MILLION)
     assert trade.errorEstimate() < TOLERANCE
     assert vanilla(model, leg, case["strike"]).NPV() == pytest.approx(case["vanilla"], abs=2e-8 * MILLION)
