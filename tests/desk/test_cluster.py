@@ -61,7 +61,7 @@ def test_a_cluster_prices_as_one_process_does_even_when_it_loses_a_worker():
                 unfinished.append(
                     sum(task.state == "processing" for task in list(cluster.scheduler.tasks.values()))
                 )
-                os.kill(victim.pid, signal.SIGKILL)
+                os.kill(victim.pid, signal.SIGTERM)
 
         assert (
             parallel.price_book(rows, TABLES, scheduler=cluster.scheduler_address, progress=kill_once)

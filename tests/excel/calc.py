@@ -8,6 +8,7 @@ import contextlib
 import datetime
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import uno
 # Stands in for xlwings' XLPy object, which is a Windows DLL.
 XLPY = """
 Function CallUDF(moduleName, functionName, arguments, Optional book, Optional caller)
+    On Error GoTo broken
     Dim i, j, script, result
     Dim values(UBound(arguments))
     For i = 0 To UBound(arguments)
@@ -42,6 +44,9 @@ Function CallUDF(moduleName, functionName, arguments, Optional book, Optional ca
         Next
     Next
     CallUDF = table
+    Exit Function
+broken:
+    CallUDF = "The stand-in for XLPy failed in line " & Erl & ": " & Error$
 End Function
 """
 
@@ -95,6 +100,11 @@ def _contents(document):
     return contents
 
 
+def _outside_excel(wrappers):
+    """Calc has no conditional compilation, so take the branch that xlwings writes for other programs."""
+    return re.sub(r"(?s)#If App.*?#Else(.*?)#End If", r"\1", wrappers)
+
+
 def _run(job, context):
     def create(service):
         return context.ServiceManager.createInstanceWithContext(service, context)
@@ -102,7 +112,7 @@ def _run(job, context):
     libraries = create("com.sun.star.script.ApplicationScriptLibraryContainer")
     libraries.loadLibrary("Standard")
     libraries.getByName("Standard").insertByName("XLPy", XLPY)
-    libraries.getByName("Standard").insertByName("Wrappers", "Option VBASupport 1\n" + job["wrappers"])
+    libraries.getByName("Standard").insertByName("Wrappers", _outside_excel(job["wrappers"]))
     desktop = create("com.sun.star.frame.Desktop")
     options = _options(Hidden=True, MacroExecutionMode=4)
     document = desktop.loadComponentFromURL(Path(job["book"]).as_uri(), "_blank", 0, options)
@@ -127,12 +137,14 @@ def main():
     shutil.copy(__file__, macros)
     pipe = f"qlbarrier{os.getpid()}"
     server = json.dumps([job["python"], str(Path(__file__).parent), dict(os.environ)])
+    # Calc's embedded Python takes its library from the first python3 on the PATH, which may be the tests'.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     office = subprocess.Popen(
         [
             *(job["soffice"], "--headless", "--norestore"),
             *(f"-env:UserInstallation={profile.as_uri()}", f"--accept=pipe,name={pipe};urp;"),
         ],
-        env={**os.environ, "QLBARRIER_TEST_SERVER": server},
+        env={**os.environ, "PATH": path, "QLBARRIER_TEST_SERVER": server},
         stdout=sys.stderr,
     )
     json.dump(_run(job, _connect(pipe, office)), sys.stdout)

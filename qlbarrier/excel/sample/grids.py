@@ -1,15 +1,16 @@
 """A trade's terms, and beside them a grid of prices in which two of the terms vary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qlbarrier.desk.price_functions import PRICE_FUNCTIONS
 from qlbarrier.excel.sample.data import Terms
 from qlbarrier.excel.sample.inputs import Market
-from qlbarrier.excel.sample.layout import HEADER, KEY_FIGURE, PLAIN, RIGHT, TEXT, WHOLE, Cells, Sheet, Style
+from qlbarrier.excel.sample.layout import HEADER, KEY_FIGURE, PLAIN, RIGHT, TEXT, WHOLE, Sheet
 
 _ARGUMENTS = {function.name: [column.name for column in function.arguments] for function in PRICE_FUNCTIONS}
+_FURTHER_TERMS: Terms = {"trade date": None, "position": "bought"}
 _TOP, _LEFT = 3, 3
 
 
@@ -26,11 +27,18 @@ def price_sheet(
 ) -> None:
     """The trade's terms and price, the grid, and a chart with one line for each column of the grid."""
     sheet.begin(sheet.name, note, [18, 16, 3, *[15] * (1 + max(len(across.values), 4))])
-    given = sheet.terms("A4", "Trade", {name: trade[name] for name in _ARGUMENTS[function]})
-    terms = {name: given.part(row, 1) for row, (name, _) in enumerate(given.rows)}
+    arguments = _ARGUMENTS[function]
+    given = sheet.terms("A4", "Trade", {name: trade[name] for name in arguments} | _FURTHER_TERMS)
+    terms = {name: given.part(row, 1) for row, name in enumerate(arguments)}
+    tables = (
+        market.keys,
+        market.curves,
+        given.part(len(arguments), 0, len(_FURTHER_TERMS), 2),
+        market.fixings,
+    )
     row = given.row + len(given.rows) + 1
     sheet.put((row, 0), "npv", KEY_FIGURE | TEXT)
-    npv = _price(sheet, (row, 1), KEY_FIGURE, function, terms, market)
+    npv = sheet.call((row, 1), KEY_FIGURE | WHOLE, function, *terms.values(), *tables)
     sheet.put((row + 1, 0), "status", PLAIN | TEXT)
     sheet.call((row + 1, 1), PLAIN | RIGHT, "QLB_WHY", npv)
 
@@ -49,7 +57,8 @@ def price_sheet(
                 down.term: replace(level, anchor=(False, True)),
                 across.term: replace(heading, anchor=(True, False)),
             }
-            prices.append(_price(sheet, (level.row, column), PLAIN, function, terms | varied, market))
+            cells = (terms | varied).values()
+            prices.append(sheet.call((level.row, column), PLAIN | WHOLE, function, *cells, *tables))
         series.append((heading, levels[0].part(0, 0, len(levels)), prices[0].part(0, 0, len(prices))))
 
     is_rate = down.values[-1] < 1
@@ -58,17 +67,3 @@ def price_sheet(
     title = f"Price against {down.term}, by {label}"
     x_axis["major_unit"] = round(down.values[1] - down.values[0], 6)
     sheet.chart(f"D{levels[-1].row + 3}", "scatter", title, series, x_axis, {"name": "npv"})
-
-
-def _price(
-    sheet: Sheet,
-    place: tuple[int, int],
-    style: Style,
-    function: str,
-    terms: Mapping[str, Cells],
-    market: Market,
-) -> Cells:
-    arguments = (terms[name] for name in _ARGUMENTS[function])
-    return sheet.call(
-        place, style | WHOLE, function, *arguments, market.keys, market.curves, None, market.fixings
-    )

@@ -150,7 +150,7 @@ class Sheet:
                 self.put((line, left + column), value, style)
         return Cells(self.name, top, left, rows).part(0, 0, len(rows) + spare, len(header))
 
-    def call(self, place: str | tuple[int, int], style: Style, name: str, *arguments: Cells | None) -> Cells:
+    def call(self, place: str | tuple[int, int], style: Style, name: str, *arguments: Cells) -> Cells:
         """A worksheet function that returns one cell."""
         return self.formula(place, style, *self._evaluated(name, arguments))
 
@@ -165,7 +165,7 @@ class Sheet:
         return Cells(self.name, row, column, [[value]])
 
     def spill(
-        self, place: str, styles: Sequence[Style], name: str, *arguments: Cells | None, spare: int = 0
+        self, place: str, styles: Sequence[Style], name: str, *arguments: Cells, spare: int = 0
     ) -> Cells:
         """A worksheet function that returns a table, with `spare` formatted rows for it to grow into.
 
@@ -229,9 +229,9 @@ class Sheet:
             rule = {"validate": "list", "source": list(words), "show_error": False}
             self.page.data_validation(row, column, row + height - 1, column, rule)
 
-    def _evaluated(self, name: str, arguments: Sequence[Cells | None]) -> tuple[str, Any]:
-        text = f"={name}({','.join(cells.address(self.name) if cells else '' for cells in arguments)})"
-        result = FUNCTIONS[name].evaluate(*(cells.rows if cells else None for cells in arguments))
+    def _evaluated(self, name: str, arguments: Sequence[Cells]) -> tuple[str, Any]:
+        text = f"={name}({','.join(cells.address(self.name) for cells in arguments)})"
+        result = FUNCTIONS[name].evaluate(*(cells.rows for cells in arguments))
         if FAILED in str(result):
             raise Error(f"the sample workbook's {self.name} sheet does not calculate: {text} gives {result}")
         return text, result
