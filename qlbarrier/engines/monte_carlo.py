@@ -22,9 +22,9 @@ from qlbarrier.numerics.simulation.sampling import Design, Scrambles
 
 SCRAMBLES = 32  # enough that the error of the standard error is about an eighth
 MAX_SAMPLES = 1_000_000_000
-MAX_WORK = 100_000_000_000  # path-steps: about a quarter of an hour
+MAX_WORK = 100_000_000_000  # path-steps: tens of minutes
 MAX_DEVIATION = 30.0  # of the logarithm of a discounted payoff term
-BUDGET = 200_000_000  # path-steps that simulate_to may take: one or two seconds
+BUDGET = 200_000_000  # path-steps that simulate_to may take: a few seconds
 
 _NAME = "MonteCarloEngine"
 _SEED = 0

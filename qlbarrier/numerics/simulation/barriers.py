@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import ndtr
 
 from qlbarrier.numerics.arrays import Array, Mask
 from qlbarrier.numerics.simulation.chains import Chain, Readings
@@ -50,23 +49,45 @@ class BarrierPayout(Payout, Generic[W]):
         )
 
         self._watched = np.zeros(weights.touched.size, bool)
-        undecided = np.zeros(weights.touched.size)
-        tilt = chain.deviations(self.terms).max()  # how far any payoff's own measure moves the paths
         for watch in watches:
-            self._watched[watch.claims], undecided[watch.claims] = True, watch.undecided(tilt)
+            self._watched[watch.claims] = True
         known = np.array([payoff.mean_above_plane for payoff in payoffs])
         base = np.where(weights.touched, weights.if_touched, weights.if_alive)
-        paying = [ndtr(payoff.plane.offset / payoff.deviation + tilt) for payoff in payoffs]
         self.certain = (base * known).sum(axis=0)
         self.known, self.ceiling = self._with_cash(known, 0.0), self._with_cash(known, np.inf)
         self.base = self._with_cash(base, 0.0)
         self.stake = self._with_cash((weights.if_touched - weights.if_alive) * self._watched, weights.rebate)
         self.typical = self._with_cash(np.array([payoff.typical for payoff in payoffs]), 1.0)
-        self.chance = np.minimum(self._with_cash(np.array(paying), 1.0), undecided)
+        self.sliver = self._with_cash(np.array([payoff.sliver for payoff in payoffs]), 0.0)
+        chances = np.array([self._chances(payoff) for payoff in payoffs])
+        self.chances = self._with_cash(chances, chances[0]).swapaxes(0, 1)
+
+    def goals(self) -> list[Readings]:
+        goals = []
+        for side in zip(*(watch.walls for watch in self._watches), strict=True):
+            nodes, normals = Readings.joined([wall.plane.normal for wall in side])
+            margins = np.concatenate([wall.plane.offset for wall in side])
+            goals += rare_goals(self.chain, Readings(nodes, -normals), margins)
+        return goals
 
     def touch(self, target: Array) -> Array:
         """Each claim's probability of a touch, since the first payoff is a bond."""
         return np.where(self._watched, target[0] / self.known[0], self._touched)
+
+    def _chances(self, payoff: Sums) -> Array:
+        tilt = self.chain.deviations(self.terms).max()  # how far any payoff's own measure moves the paths
+        deciding = {
+            claim: (watch, end)
+            for watch in self._watches
+            for claim, end in zip(watch.claims.tolist(), watch.checks.ends.tolist(), strict=True)
+        }
+        nodes, normals = payoff.plane.normal
+        chances = np.zeros((2, nodes.size))
+        for claim, link in enumerate(self.chain.links(Readings(nodes, normals / payoff.deviation[:, None]))):
+            if claim in deciding:
+                watch, end = deciding[claim]
+                chances[:, claim] = watch.chances(end, payoff.distance[claim], link, tilt)
+        return chances
 
     def _with_cash(self, table: Array, cash: Array | float) -> Array:
         return np.concatenate([table, np.full((1, *table.shape[1:]), cash)]) if self._rebate else table
@@ -128,14 +149,6 @@ class ContinuousBarriers(BarrierPayout[ContinuousWalls]):
     """Weights each path by the probability that the bridges between its nodes survive."""
 
     conditioned = False
-
-    def goals(self) -> list[Readings]:
-        goals = []
-        for side in zip(*(watch.walls for watch in self._watches), strict=True):
-            nodes, normals = Readings.joined([wall.plane.normal for wall in side])
-            margins = np.concatenate([wall.plane.offset for wall in side])
-            goals += rare_goals(self.chain, Readings(nodes, -normals), margins)
-        return goals
 
     def outcomes(self, batch: Batch) -> Outcomes:
         true, flat = self._sampled(batch)

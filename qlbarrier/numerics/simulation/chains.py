@@ -3,11 +3,14 @@
 States and noise run over (node, component, path).
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from qlbarrier.numerics.arrays import Array, Ints
+
+_READINGS_AT_ONCE = 16
 
 
 class Readings(NamedTuple):
@@ -52,6 +55,13 @@ class Chain:
         seeds[readings.nodes, :, np.arange(count)] = readings.vectors
         accumulated(np.roll(self._transitions, -1, axis=0).mT[::-1], seeds[::-1])
         return product(self._roots, seeds).reshape(self.size, count).T
+
+    def links(self, readings: Readings) -> Iterator[Array]:
+        """For each reading in turn, its covariance with the state, over (node, component, 1)."""
+        for first in range(0, readings.nodes.size, _READINGS_AT_ONCE):
+            some = Readings(*(part[first : first + _READINGS_AT_ONCE] for part in readings))
+            links = self.states(self.exposures(some).T.reshape(*self.shape, -1))
+            yield from np.split(links, some.nodes.size, axis=-1)
 
     def deviations(self, readings: Readings) -> Array:
         return deviations(readings.vectors, self.covariances[readings.nodes])

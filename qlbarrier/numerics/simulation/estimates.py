@@ -41,7 +41,8 @@ class Payout(ABC):
     known: Array  # the control's mean
     ceiling: Array  # the most that the target can be, apart from the remainder
     typical: Array  # the target's size on a path that pays
-    chance: Array  # a bound on the probability that the target is neither zero nor all of the control
+    chances: Array  # two tables: bounds on the probability that the target pays, and that the rest does
+    sliver: Array  # the remainder's likely size
 
     def goals(self) -> list[Readings]:
         """Where to send extra paths, since too few would get there."""
@@ -64,7 +65,7 @@ class Tally:
     def __init__(self, payout: Payout, scrambles: Scrambles, count: int) -> None:
         self._payout, self._scrambles, self._count, self._each = payout, scrambles, count, 0
         self._totals = np.zeros((len(Outcomes._fields), count, *payout.known.shape))
-        self._moments = np.zeros((2, 2, *payout.known.shape))
+        self._moments = np.zeros((2, 3, *payout.known.shape))
 
     def add(self, each: int) -> None:
         """Simulates so many more paths, a power of two, on every scramble."""
@@ -74,7 +75,7 @@ class Tally:
             for _ in range(each // size):
                 outcomes = self._payout.outcomes(self._scrambles.paths(scramble, size))
                 self._totals[:, scramble] += [outcome.sum(axis=-1) for outcome in outcomes]
-                sides = np.abs([outcomes.target, outcomes.control - outcomes.target])
+                sides = np.abs([outcomes.target, outcomes.control - outcomes.target, outcomes.remainder])
                 self._moments += [sides.sum(axis=-1), np.vecdot(sides, sides)]
         self._each += each
 
@@ -83,7 +84,7 @@ class Tally:
         payout = self._payout
         control, target, coarse, remainder = self._totals / self._each
         if coefficients is None:
-            coefficients = _coefficients(control, target)
+            coefficients = _coefficients(control, target, payout)
         # The bias falls with the square of the step, so it is a third of what doubling the step changes.
         bias = (payout.stake * (coarse - target).mean(axis=0)).sum() / 3
         target = target - coefficients * (control - payout.known)
@@ -95,14 +96,19 @@ class Tally:
         return Estimate(values, float(error), target, coefficients)
 
     def _unseen(self) -> float:
-        """When few paths touch, or few survive, the spread says little: allow for one path more."""
+        """When few paths touch, or few survive, the spread says little: allow for one path more.
+
+        Likewise allow for the whole remainder when few paths have fallen in it.
+        """
         payout, (totals, squares) = self._payout, self._moments
-        paying = (totals**2 / np.maximum(squares, 1e-300)).min(axis=0)
-        chance = np.minimum(payout.chance, 1 / (self._count * self._each))
-        return float((np.abs(payout.stake) * payout.typical * chance * np.exp(-paying / _ENOUGH_PATHS)).sum())
+        doubts = np.exp(-(totals**2) / np.maximum(squares, 1e-300) / _ENOUGH_PATHS)
+        chance = np.minimum(payout.chances.min(axis=0), 1 / (self._count * self._each))
+        target = np.abs(payout.stake) * payout.typical * chance * doubts[:2].max(axis=0)
+        held = np.maximum(np.abs(payout.base), np.abs(payout.base + payout.stake))
+        return float((target + held * payout.sliver * doubts[2]).sum())
 
 
-def _coefficients(control: Array, target: Array) -> Array:
+def _coefficients(control: Array, target: Array, payout: Payout) -> Array:
     """Each scramble's control coefficients, regressed on the other scrambles so that they add no bias."""
     count = len(control)
     share = (target.sum(axis=0) - target)[:, :1] / np.maximum((control.sum(axis=0) - control)[:, :1], 1e-300)
@@ -110,6 +116,11 @@ def _coefficients(control: Array, target: Array) -> Array:
     variance, covariance = (
         terms.sum(axis=0) - terms * count / (count - 1) for terms in (control**2, control * target)
     )
-    # A control that never paid on the other scrambles has no slope: the first payoff's share stands in.
+    # A control that never paid on the other scrambles has no slope: the first payoff's share stands in,
+    # as far as the chances allow.
+    most, most_left = np.minimum(payout.typical * payout.chances, payout.known) / np.maximum(
+        payout.known, 1e-300
+    )
+    share = np.clip(share, 1 - most_left, most)
     varies = variance > 1e-9 * (control**2).sum(axis=0)
     return np.clip(np.where(varies, covariance / np.where(varies, variance, 1), share), -1, 1)

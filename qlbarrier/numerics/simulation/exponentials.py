@@ -12,6 +12,7 @@ from qlbarrier.numerics.simulation.chains import Chain, Readings, deviations, pr
 _TINY = 1e-300
 _FARTHEST = 40.0  # standard deviations: no path comes near a boundary beyond this
 _NEWTON_STEPS = 20
+_PROBE = 2.0  # standard deviations along each axis, at which a boundary's bend is read
 
 
 class Plane(NamedTuple):
@@ -80,6 +81,11 @@ class Sums:
         return deviations(self.plane.normal.vectors, self._covariances)
 
     @cached_property
+    def distance(self) -> Array:
+        """How far the mean state lies above each row's plane, in standard deviations."""
+        return np.clip(self.plane.offset / self.deviation, -_FARTHEST, _FARTHEST)
+
+    @cached_property
     def mean_above_plane(self) -> Array:
         """E[sum; plane > 0]. Where the plane is exact, this is the mean of the sum's positive part."""
         shifts = np.matvec(self._exponents, np.matvec(self._covariances, self.plane.normal.vectors))
@@ -90,6 +96,20 @@ class Sums:
         """A generous size for the positive part, on paths that have one."""
         spread = deviations(np.vecmat(self._means, self._exponents), self._covariances)
         return np.maximum(self._means.sum(axis=1), 0) + 2 * spread
+
+    @property
+    def sliver(self) -> Array:
+        """A generous size for what ``mean_above_plane`` leaves out where the boundary is curved.
+
+        A bend b turns the sign on a strip of that width, where the sum is about b/2 of its positive terms.
+        """
+        if self.plane.exact:
+            return np.zeros(self.nodes.size)
+        variances, axes = np.linalg.eigh(self._covariances)
+        probes = _PROBE * axes * np.sqrt(np.maximum(variances, 0))[:, None]
+        bends = self.bends(np.concatenate([probes, -probes], axis=-1))
+        density = np.exp(-(self.distance**2) / 2) / (np.sqrt(2 * np.pi) * self.deviation)
+        return density * (bends**2).max(axis=1) / 2 * np.maximum(self._means, 0).sum(axis=1)
 
     @cached_property
     def plane(self) -> Plane:

@@ -86,13 +86,14 @@ class Extremes(Payout):
         self.known = option.mean_above_plane[None]
         self.certain = weight * (self.known[0] + intrinsic * bond.mean_above_plane)
         self.stake, self.base, self.ceiling = weight[None], 0 * self.known, np.full((1, floor.size), np.inf)
-        self.typical, self.chance = np.zeros((2, 1, floor.size))
+        self.typical, self.sliver = np.zeros((2, 1, floor.size))
+        self.chances = np.ones((2, 1, floor.size))
         mean, deviation = track.rates.moments(chain)
         tilt = chain.deviations(self.terms).max()
         for claim, end in zip(track.claims, track.ends, strict=True):
             self.typical[0, claim] = bond.mean_above_plane[claim] * deviation[:end].max(initial=0)
             beyond = (mean[:end] - max(floor[claim], -1e100)) / deviation[:end]
-            self.chance[0, claim] = 2 * ndtr(beyond + tilt).sum()
+            self.chances[0, 0, claim] = 2 * ndtr(beyond + tilt).sum()
 
     def goals(self) -> list[Readings]:
         rates, floor = self._track.rates, self._floor[self._track.claims].min(initial=np.inf)

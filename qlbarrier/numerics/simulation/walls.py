@@ -41,12 +41,17 @@ class Walls:
     walls: list[Sums]
     checks: Checks
 
-    def undecided(self, tilt: float) -> Array:
-        """For each claim, the lesser of a bound on the chance of a touch and one on the chance of none."""
-        distances = np.array([wall.plane.offset / wall.deviation for wall in self.walls])
-        touch = np.cumsum(np.append(0, 2 * ndtr(tilt - distances).sum(axis=0)))
-        survival = np.minimum.accumulate(np.append(1, ndtr(tilt + distances).min(axis=0)))
-        return np.minimum(touch, survival)[self.checks.ends]
+    def chances(self, end: int, distance: float, link: Array, tilt: float) -> tuple[float, float]:
+        """Bounds on the probability that a claim pays and touches, and that it pays and survives.
+
+        It pays where a standard normal is above −``distance``. ``link`` is the state's covariance with that.
+        """
+        distances = np.array([wall.distance[:end] for wall in self.walls])
+        correlations = np.array(
+            [(wall.plane.normal.of(link)[:, 0] / wall.deviation)[:end] for wall in self.walls]
+        )
+        touch = 2 * ndtr(tilt - _corner(distances, -distance, -correlations)).sum()
+        return touch, ndtr(tilt - _corner(-distances, -distance, correlations)).min(initial=1)
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class DiscreteWalls(Walls):
 
     @property
     def work(self) -> int:
-        return sum(wall.nodes.size for wall in self.walls) // 2
+        return sum(wall.nodes.size // 2 if wall.plane.exact else wall.size for wall in self.walls)
 
     def passes(self, batch: Batch) -> Interval:
         """Where each row's check is passed: exactly so, if the walls are flat."""
@@ -98,6 +103,15 @@ class ContinuousWalls(Walls):
             self.checks.survival(_bridged(margins, self.scales), batch),
             checks.survival(_bridged(margins[:, rows], scales), batch),
         ]
+
+
+def _corner(first: Array, second: float, correlation: Array) -> Array:
+    """A β such that N(−β) bounds the chance that two standard normals exceed ``first`` and ``second``."""
+    both = (first > correlation * second) & (second > correlation * first)
+    across = (first - correlation * second) ** 2 / np.maximum(1 - correlation**2, 1e-12)
+    return np.where(
+        both & (np.maximum(first, second) > 0), np.sqrt(second**2 + across), np.maximum(first, second)
+    )
 
 
 def _bridged(margins: Array, scales: Array) -> Array:
