@@ -80,7 +80,7 @@ class State:
 
 
 def caplet_values(states, leg, index, payoff):
-    """Over (caplet, path), the discounted payoff(fixing, lowest, highest) of a leg observed on every state."""
+    """Over (caplet, path), the discounted payoff(fixing, lowest, highest), observing every state."""
     coupons = {coupon.fixingDate(): coupon for coupon in map(ql.as_floating_rate_coupon, leg)}
     lowest, highest, values = np.inf, -np.inf, []
     for state in states:
