@@ -34,6 +34,7 @@ class Grid(NamedTuple):
     """All that a simulation chose."""
 
     scrambles: int
+    most: int  # paths that a scramble can give
     rounds: tuple[int, ...]  # the paths added to each scramble, round by round
     times: Array | None = None
     design: Design | None = None
@@ -56,13 +57,13 @@ class MonteCarloEngine(RateEngine):
 
     def _price(self, contract: Contract, dynamics: Dynamics, grid: Any = None) -> Result:
         each = _power_of_two(self._samples // SCRAMBLES)
-        grid = grid or Grid(-(-self._samples // each), (each,))
+        grid = grid or Grid(-(-self._samples // each), each, (each,))
         return _Simulation(contract, self._markov(contract, dynamics), self._seed, grid).run(grid.rounds)
 
 
 def simulate_to(tolerance: float, contract: Contract, factors: Factors, grid: Any = None) -> Result:
     """Doubles the paths until the error is within ``tolerance`` of the nominal, or BUDGET is spent."""
-    simulation = _Simulation(contract, factors, _SEED, grid or Grid(SCRAMBLES, ()))
+    simulation = _Simulation(contract, factors, _SEED, grid or Grid(SCRAMBLES, BUDGET // SCRAMBLES, ()))
     if grid:
         result = simulation.run(grid.rounds)
     else:
@@ -90,8 +91,8 @@ class _Simulation:
         if coefficients is not None and coefficients.shape[1:] != payout.known.shape:
             coefficients = None
         self.payout, self._nominal, self._coefficients = payout, contract.nominal, coefficients
-        self._grid = Grid(grid.scrambles, (), times, design)
-        self._tally = Tally(payout, Scrambles(chain, design, grid.scrambles, seed), grid.scrambles)
+        self._grid = Grid(grid.scrambles, grid.most, (), times, design)
+        self._tally = Tally(payout, Scrambles(chain, design, grid.scrambles, grid.most, seed), grid.scrambles)
 
     def run(self, rounds: tuple[int, ...]) -> Result:
         """Adds paths, and prices on all of them."""

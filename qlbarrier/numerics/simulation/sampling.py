@@ -14,7 +14,7 @@ _MOST_READINGS = 64
 _MOST_EXPOSURES = 1 << 21  # numbers in one table of exposures, unless that leaves very few readings
 _TILT_RADIUS = 0.7
 _RARE = (2.0, 6.0)  # standard deviations: nearer needs no help, and farther is worth nothing
-_BITS = 30
+_FEWEST_BITS = 10
 
 
 class Batch(NamedTuple):
@@ -56,21 +56,27 @@ class Design:
 
 
 class Scrambles:
-    """Independent streams of paths, each on its own scramble of the Sobol sequence."""
+    """Independent streams of paths, each on its own scramble of the Sobol sequence.
 
-    def __init__(self, chain: Chain, design: Design, count: int, seed: int) -> None:
+    Scrambling a digit is slow, so the points have only enough for the ``most`` paths that a stream will give.
+    The later digits are drawn at random, as they would be by Owen's scrambling.
+    """
+
+    def __init__(self, chain: Chain, design: Design, count: int, most: int, seed: int) -> None:
         from scipy.stats.qmc import Sobol  # slow to import
 
         self._chain, self._tilts = chain, design.tilts
         self._basis = np.vstack([design.lead, design.directions])
         self._lead = chain.states(design.lead.reshape(*chain.shape, 1))
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        self._sobols = [Sobol(len(self._basis), bits=_BITS, rng=self._rng) for _ in range(count)]
+        self._bits = max(most.bit_length(), _FEWEST_BITS)
+        self._sobols = [Sobol(len(self._basis), bits=self._bits, rng=self._rng) for _ in range(count)]
 
     def paths(self, scramble: int, count: int) -> Batch:
         """The next paths of one stream."""
         basis, tilts = self._basis, self._tilts
-        uniforms = self._sobols[scramble].random(count).T + 0.5 ** (_BITS + 1)
+        uniforms = self._sobols[scramble].random(count).T
+        uniforms = np.clip(uniforms + self._rng.random(uniforms.shape) / 2**self._bits, 1e-16, 1 - 1e-16)
         # Drawing the plain numbers is most of the cost, so each serves two Sobol points, with opposite signs.
         plain = self._rng.standard_normal((basis.shape[1], (count + 1) // 2))
         along = basis @ plain
