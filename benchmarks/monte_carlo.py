@@ -1,9 +1,10 @@
-"""MonteCarloEngine beside a plain NumPy simulation, to the accuracy of Nunes' table 1 with daily monitoring."""
+"""MonteCarloEngine beside a plain NumPy simulation, on Nunes' table 1 with daily monitoring."""
 
 import numpy as np
 import QuantLib as ql
 
 import qlbarrier as qb
+from benchmarks.markdown import table
 from benchmarks.papers import nunes
 from benchmarks.timing import best_time, peak_megabytes
 from qlbarrier.numerics.arrays import Array
@@ -53,16 +54,16 @@ def main() -> None:
     fast = best_time(lambda: ours(curve, samples))
     memory = [peak_megabytes(lambda count=count: ours(curve, count)) for count in (samples, 256 * samples)]
 
-    print(
-        f"The last caplet is {1e6 * truth:,.1f} millionths, and the target a standard error of {ACCURACY:.2%}.\n"
-    )
-    print("| Simulation | Paths | Price | Standard error | Seconds |\n| --- | ---: | ---: | ---: | ---: |")
-    for name, count, price, error, seconds in (
-        ("plain NumPy", paths, runs[0].mean(), runs[0].std() / np.sqrt(paths), slow),
-        ("MonteCarloEngine", samples, prices[0], spread, fast),
-    ):
-        print(f"| {name} | {count:,} | {1e6 * price:,.1f} | {error / truth:.2%} | {seconds:.3f} |")
-    print(f"\nMonteCarloEngine is {slow / fast:.0f} times faster (target {SPEED_UP}).")
+    print(f"The last caplet is {1e6 * truth:,.1f} millionths. The target error is {ACCURACY:.2%}.\n")
+    rows = [
+        (name, f"{count:,}", f"{1e6 * price:,.1f}", f"{error / truth:.2%}", f"{seconds:.3f}")
+        for name, count, price, error, seconds in (
+            ("plain NumPy", paths, runs[0].mean(), runs[0].std() / np.sqrt(paths), slow),
+            ("MonteCarloEngine", samples, prices[0], spread, fast),
+        )
+    ]
+    print(table(["Simulation", "Paths", "Price", "Standard error", "Seconds"], rows))
+    print(f"MonteCarloEngine is {slow / fast:.0f} times faster (target {SPEED_UP}).")
     print(
         f"It holds {memory[0]:.0f} MB, and {memory[1]:.0f} MB with 256 times the paths (target {MEGABYTES})."
     )

@@ -29,7 +29,7 @@ def _today(_clean_quantlib):
 
 
 def assert_exact_within_noise(trade, model):
-    assert_agree(simulated(trade, model), exact(trade, model))
+    assert_agree(simulated(trade, model, 2048), exact(trade, model))
 
 
 def seasoned_market():

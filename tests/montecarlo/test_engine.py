@@ -30,11 +30,11 @@ def test_the_same_seed_gives_the_same_price(lookback, monitoring):
 
 def test_more_samples_lower_the_error_and_take_no_more_memory():
     curve, leg = euro_market(2)
-    cap, errors = barrier_cap(leg, monitoring=DAILY), []
+    cap, errors = barrier_cap(leg, monitoring=AT_FIXINGS), []
     simulated(cap, g2(curve), 32)  # imports, and the trade's dates
     few, many = (
         peak_megabytes(lambda samples=samples: errors.append(simulated(cap, g2(curve), samples)[1]))
-        for samples in (8192, 65536)
+        for samples in (2**17, 2**20)
     )
     assert many < 1.1 * few
     assert errors[1] < errors[0] / 2

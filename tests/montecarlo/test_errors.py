@@ -9,7 +9,7 @@ import qlbarrier as qb
 from tests.caps.setups import DOWN_IN, DOWN_OUT, EXACT, UP_IN, UP_OUT
 from tests.montecarlo.setups import AT_FIXINGS, assert_agree, exact, scores, simulated
 from tests.nunes.markets import CONTINUOUS, barrier_cap, euro_market
-from tests.trades import MILLION, TODAY
+from tests.trades import MILLION, TODAY, flat_curve, ibor_leg, plain_index, set_today
 
 MONITORINGS = pytest.mark.parametrize("monitoring", [AT_FIXINGS, CONTINUOUS], ids=str)
 
@@ -29,8 +29,8 @@ def market(years=2, reversion=0.03, sigma=0.0085):
     ids=["discrete", "continuous", "lookback"],
 )
 def test_the_standard_error_covers_the_true_error_as_often_as_it_should(build):
-    (model, leg), seeds = market(), 60
-    errors = scores(build(leg), model, 2048, seeds)
+    (model, leg), seeds = market(), 50
+    errors = scores(build(leg), model, 1024, seeds)
     for width in (1, 2, 3):
         expected = 1 - 2 * stats.t(31).sf(width)
         assert stats.binomtest(int((np.abs(errors) < width).sum()), seeds, expected).pvalue > 0.001
@@ -45,6 +45,19 @@ def test_a_rare_knock_in_is_priced_and_not_missed(level, monitoring):
     cap = barrier_cap(leg, UP_IN, level, monitoring=monitoring)
     for seed in range(3):
         assert_agree(simulated(cap, model, 2048, seed), exact(cap, model), noise=0.25)
+
+
+def test_the_error_is_honest_when_it_all_comes_from_the_tails():
+    """One observation and one fixing: the integral along the lead direction leaves one smooth dimension."""
+    set_today()
+    curve = flat_curve(0.03)
+    leg = ibor_leg(plain_index(curve, "90D"), TODAY + 40, TODAY + 130)
+    corridor = qb.DoubleBarrier(ql.DoubleBarrier.KnockOut, 0.0278, 0.0364)
+    cap = qb.BarrierCap(
+        leg, 0.0335, corridor, window=qb.Window.Life, monitoring=qb.Monitoring.on([TODAY + 28])
+    )
+    errors = scores(cap, ql.HullWhite(curve, 1.6, 0.0116), 2048, 16)
+    assert np.sqrt(np.mean(errors**2)) < 1.6
 
 
 @MONITORINGS

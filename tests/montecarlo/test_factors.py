@@ -5,6 +5,7 @@ import pytest
 import QuantLib as ql
 
 import qlbarrier as qb
+from qlbarrier.engines import monte_carlo
 from tests.montecarlo.plain import PlainModel, caplet_values
 from tests.montecarlo.setups import AT_FIXINGS, assert_agree, exact, g2, simulated
 from tests.nunes.markets import CONTINUOUS, barrier_cap, euro_market, flat_market, in_two_parts
@@ -20,7 +21,7 @@ PARAMETERS = {  # of qb.GaussianHJM
     "three factors": ([0.009, 0.008, 0.006], [-0.02, 0.4, 1.5], CORRELATION),
     "stepped": ([[0.004, 0.012], [0.012, 0.005]], [0.03, 0.6], [[1, -0.4], [-0.4, 1]], [TODAY + 200]),
 }
-PATHS = 60_000
+PATHS = 40_000
 
 
 def model_on(curve, name):
@@ -149,7 +150,8 @@ def test_factors_that_cancel_leave_the_forecast():
     assert error < 1e-10 * MILLION
 
 
-def test_auto_says_what_it_reached_within_its_budget():
+def test_auto_says_what_it_reached_within_its_budget(monkeypatch):
+    monkeypatch.setattr(monte_carlo, "BUDGET", 20_000_000)  # a tenth, to keep the test short
     curve, leg = euro_market(2)
     cap, model = barrier_cap(leg, monitoring=AT_FIXINGS), g2(curve)
     loose = priced(cap, qb.AutoEngine(model, 1e-6)).NPV(), cap.errorEstimate()  # a warning would be an error

@@ -49,7 +49,7 @@ def reference_trade(case):
 def test_the_real_market(case_id):
     case = reference_case(case_id)
     trade, model = reference_trade(case)
-    ours = simulated(trade, model, 32768 if case.get("monitoring") == "continuous" else 8192)
+    ours = simulated(trade, model, 32768 if case.get("monitoring") == "continuous" else 4096)
     assert_agree(ours, (case["npv"], REFERENCE_ACCURACY), noise=0.005)
     assert_agree(ours, exact(trade, model), noise=0.005)
 

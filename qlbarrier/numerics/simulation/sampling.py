@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from qlbarrier.numerics.arrays import Array
 from qlbarrier.numerics.simulation.chains import Chain, Readings
@@ -15,6 +15,7 @@ _MOST_EXPOSURES = 1 << 21  # numbers in one table of exposures, unless that leav
 _TILT_RADIUS = 0.7
 _RARE = (2.0, 6.0)  # standard deviations: nearer needs no help, and farther is worth nothing
 _FEWEST_BITS = 10
+_WIDTH = 1.5
 
 
 class Batch(NamedTuple):
@@ -67,6 +68,9 @@ class Scrambles:
 
         self._chain, self._tilts = chain, design.tilts
         self._basis = np.vstack([design.lead, design.directions])
+        # Integrating along the lead can leave almost all the error in the tails of the next direction, where
+        # too few points fall to measure it. So that one is drawn _WIDTH times too wide.
+        self._widened = int(design.lead.any())
         self._lead = chain.states(design.lead.reshape(*chain.shape, 1))
         self._rng = np.random.Generator(np.random.SFC64(seed))
         self._bits = max(most.bit_length(), _FEWEST_BITS)
@@ -82,17 +86,25 @@ class Scrambles:
         along = basis @ plain
         changes = np.hstack([-along, along])[:, :count]
         # The choice of tilt, if there is one to make, matters most and takes the first coordinate.
-        changes[1:] += ndtri(uniforms[1:] if len(tilts) > 1 else uniforms[:-1])
+        normals = ndtri(uniforms[1:] if len(tilts) > 1 else uniforms[:-1])
+        normals[: self._widened] *= _WIDTH
+        changes[1:] += normals
         noise = basis.T @ changes
         noise[:, : plain.shape[1]] += plain
         noise[:, plain.shape[1] :] -= plain[:, : count // 2]
-        log_weight = np.zeros(count)
         if len(tilts) > 1:
             noise += tilts[(uniforms[0] * len(tilts)).astype(int)].T
-            likelihoods = tilts @ noise - np.vecdot(tilts, tilts)[:, None] / 2
-            log_weight = np.log(len(tilts)) - logsumexp(likelihoods, axis=0)
+        log_weight = self._log_weight(noise)
         states = self._chain.states(noise.reshape(*self._chain.shape, count))
         return Batch(states, log_weight, self._lead, self._rng)
+
+    def _log_weight(self, noise: Array) -> Array:
+        """The noise's true density over the one that it was drawn from."""
+        tilts, widened = self._tilts, self._basis[1 : 1 + self._widened]
+        strays = widened @ noise - (tilts @ widened.T)[..., None]
+        likelihoods = (strays**2 * (1 - _WIDTH**-2) / 2 - np.log(_WIDTH)).sum(axis=1)
+        likelihoods += tilts @ noise - np.vecdot(tilts, tilts)[:, None] / 2
+        return np.log(len(tilts)) - np.logaddexp.reduce(likelihoods)
 
 
 def rare_goals(chain: Chain, readings: Readings, shortfalls: Array) -> list[Readings]:
