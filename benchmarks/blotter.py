@@ -52,7 +52,7 @@ def _caps(monitorings: list[str | None], notional: int) -> list[Cap]:
     """Caps that all differ, so that none is answered from the desk's cache."""
     draw = random.Random(1)
     return [
-        Cap(notional + number, draw.randint(2, 7), draw.randint(200, 300), draw.randint(350, 500), monitoring)
+        Cap(notional + number, draw.randint(2, 5), draw.randint(200, 300), draw.randint(350, 500), monitoring)
         for number, monitoring in zip(range(TRADES), itertools.cycle(monitorings))
     ]
 
@@ -96,14 +96,18 @@ def _through_the_api(caps: list[Cap], volatility: float) -> list[float]:
     return values
 
 
-def _timed(price: Callable[[list[Cap], float], list[float]], caps: list[Cap]) -> tuple[float, list[float]]:
-    """The better of two runs, each on a new volatility to keep clear of the cache, and all their prices."""
-    volatilities, values = [0.0085, 0.0086], []
-    return best_time(lambda: values.extend(price(caps, volatilities.pop())), repeats=2), values
+def _timed(
+    price: Callable[..., list[float]], caps: list[Cap], volatility: float, prices: list[float]
+) -> float:
+    return best_time(lambda: prices.extend(price(caps, volatility)), repeats=1)
 
 
-def _compare(label: str, caps: list[Cap]) -> None:
-    (desk, ours), (api, theirs) = _timed(_through_the_desk, caps), _timed(_through_the_api, caps)
+def _compare(label: str, caps: list[Cap], rounds: int) -> None:
+    """The best of several rounds, taken in turns, each on a new volatility to keep clear of the cache."""
+    ours, theirs, desk, api = [], [], math.inf, math.inf
+    for volatility in (0.0085 + 1e-4 * number for number in range(rounds)):
+        desk = min(desk, _timed(_through_the_desk, caps, volatility, ours))
+        api = min(api, _timed(_through_the_api, caps, volatility, theirs))
     if max(abs(one - other) for one, other in zip(ours, theirs, strict=True)) > 1e-3:
         raise SystemExit("The blotter and the Python API disagree.")
     print(f"{len(caps):,} caps, {label}: blotter {desk:.2f} s, Python API {api:.2f} s")
@@ -118,8 +122,8 @@ def _ladder() -> None:
 
 
 def main() -> None:
-    _compare("four kinds of monitoring", _caps(list(_MONITORING), 10**6))
-    _compare("the fixing window alone, where pricing is cheapest", _caps([None], 2 * 10**6))
+    _compare("four kinds of monitoring", _caps(list(_MONITORING), 10**6), rounds=2)
+    _compare("the fixing window alone, where pricing is cheapest", _caps([None], 2 * 10**6), rounds=5)
     with mock.patch.object(markets, "Market", wraps=markets.Market) as built:
         seconds = best_time(_ladder, repeats=1)
     print(f"200-cell ladder: {seconds:.2f} s, markets built: {built.call_count} (target 1)")

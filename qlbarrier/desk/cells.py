@@ -23,7 +23,7 @@ _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
 
 
 def is_blank(raw: object) -> bool:
-    return raw is None or (isinstance(raw, str) and not raw.translate(_INVISIBLE).strip())
+    return raw is None or (isinstance(raw, str) and not _visible(raw))
 
 
 def is_error(raw: object) -> bool:
@@ -50,6 +50,10 @@ def plain(text: str) -> str:
     return text.removeprefix("'").strip()
 
 
+def _visible(text: str) -> str:
+    return (text if text.isprintable() else text.translate(_INVISIBLE)).strip()
+
+
 def _flattened(raw: list | tuple) -> Iterator[object]:
     for item in raw:
         if isinstance(item, list | tuple):
@@ -67,7 +71,7 @@ def _scalar(raw: object) -> Scalar:
     if isinstance(raw, str):
         if len(raw) > limits.CELL_CHARACTERS:
             raise Error(f"the cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters.")
-        return (raw if raw.isprintable() else raw.translate(_INVISIBLE)).strip()
+        return _visible(raw)
     if isinstance(raw, bool):
         return raw
     if isinstance(raw, datetime.date):

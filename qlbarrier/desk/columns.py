@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from qlbarrier.desk import cells, values
@@ -61,11 +62,20 @@ class Entry(NamedTuple):
     style: Style
 
     def read(self, column: Column) -> Any:
+        is_short_text = isinstance(self.raw, str) and len(self.raw) < 80
         try:
-            content = cells.cell(self.raw)
-            return None if content is None else column.kind(content, self.style)
+            return (_remembered if is_short_text else _read)(column.kind, self.raw, self.style)
         except Error as error:
             raise Error(f"{self.place}: {error}") from None
+
+
+def _read(kind: Kind, raw: Any, style: Style) -> Any:
+    content = cells.cell(raw)
+    return None if content is None else kind(content, style)
+
+
+# A blotter repeats the same few words, dates and rates on every row.
+_remembered = lru_cache(maxsize=4096)(_read)
 
 
 class Row(NamedTuple):

@@ -59,7 +59,8 @@ class Chain:
     def links(self, readings: Readings) -> Iterator[Array]:
         """For each reading in turn, its covariance with the state, over (node, component, 1)."""
         for first in range(0, readings.nodes.size, _READINGS_AT_ONCE):
-            some = Readings(*(part[first : first + _READINGS_AT_ONCE] for part in readings))
+            rows = slice(first, first + _READINGS_AT_ONCE)
+            some = Readings(readings.nodes[rows], readings.vectors[rows])
             links = self.states(self.exposures(some).T.reshape(*self.shape, -1))
             yield from np.split(links, some.nodes.size, axis=-1)
 

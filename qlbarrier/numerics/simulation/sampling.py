@@ -113,7 +113,7 @@ def rare_goals(chain: Chain, readings: Readings, shortfalls: Array) -> list[Read
     distances = shortfalls / deviations
     if not _RARE[0] < distances.min(initial=np.inf) < _RARE[1]:
         return []
-    row = distances.argmin(keepdims=True)
+    row = distances.argmin(axis=0, keepdims=True)
     return [Readings(readings.nodes[row], readings.vectors[row] * distances[row] / deviations[row])]
 
 
