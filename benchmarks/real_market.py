@@ -34,9 +34,9 @@ def section():
     with ql.SavedSettings():
         rows = list(map(_row, reference_cases()))
     header = ["Case", "Date", "Trade", "Gap to the reference", "`errorEstimate()`", "`crossCheck()` residual"]
-    return f"""{title}The curves are bootstrapped from the example quotes of the Open Source Risk Engine (Quaternion and Acadia).
-The reference prices come from an independent quadrature and an extrapolated PDE, and are good to 2e-8 of
-notional. Neither is distributed with this project. Figures are fractions of the notional, from `AutoEngine` at
-its default tolerance of 1e-7.
+    return f"""{title}The curves are bootstrapped from the example quotes of the Open Source Risk Engine
+(Quaternion and Acadia). The reference prices come from an independent quadrature and an extrapolated PDE, and
+are good to 2e-8 of notional. Neither is distributed with this project. Figures are fractions of the notional,
+from `AutoEngine` at its default tolerance of 1e-7.
 
 {table(header, rows, text_columns=3)}"""

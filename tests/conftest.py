@@ -1,11 +1,23 @@
 import pytest
 import QuantLib as ql
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+from threadpoolctl import threadpool_limits
 
+# Hypothesis also draws the constants of whichever modules are loaded, so that the order of the tests would
+# change their examples.
+providers.is_local_module_file = lambda path: False
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread():
+    """The tests already run on every core."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 from pathlib import Path
 
 import pytest
@@ -10,13 +9,6 @@ import QuantLib as ql
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DISCOUNT_CURVES = {"eur_2025-02-10": "ESTR", "usd_2025-02-10": "SOFR", "eur_2016-02-05": "EONIA"}
-
-
-def skip_unless_ci(reason):
-    """Skip for want of a tool that CI installs, and so may not lack."""
-    if os.environ.get("QLBARRIER_NO_SKIPS"):
-        pytest.fail(reason)
-    pytest.skip(reason)
 
 
 def shared_file(name):

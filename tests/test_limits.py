@@ -1,4 +1,4 @@
-"""Past a size limit the refusal is immediate: it fits in a process that has little memory or time to spare."""
+"""Past a size limit the refusal is immediate: it fits in a process with little memory or time to spare."""
 
 import subprocess
 import sys

@@ -299,13 +299,15 @@ FLOORS = (
 
 def section() -> str:
     lines = [
-        "## Nunes, *Valuation of Interest Rate Path Dependent Options under Multi-Factor Gaussian HJM Models*",
+        "## Nunes, *Valuation of Interest Rate Path Dependent Options under Multi-Factor Gaussian "
+        "HJM Models*",
         "",
         "Prices in millionths of the nominal, under the paper's three factors. *Simulated* is an independent",
         "simulation of 1.6 to 2 million paths, with its standard error. The paper's own simulation is daily.",
         "",
         "| Trade | Printed formula | NunesEngine | Worst caplet gap | Simulated, continuous | NunesEngine's "
-        "error | ProjectionEngine's error | Printed simulation | Simulated, daily | ProjectionEngine, daily |",
+        "error | ProjectionEngine's error | Printed simulation | Simulated, daily | "
+        "ProjectionEngine, daily |",
         "| --- |" + " ---: |" * 9,
     ]
     with ql.SavedSettings(), warnings.catch_warnings():

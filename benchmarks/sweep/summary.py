@@ -51,9 +51,9 @@ def summary(reports):
     ]
     listed = ", ".join(f"{product} {count}" for product, count in products.most_common())
     return (
-        f"{len(reports):,} trades: {listed}. {counts['crashes']} crashed, {counts['failures']} failed a check, "
-        f"{counts['refusals']} were refused by an engine, and {counts['warnings']} warned that their tolerance "
-        "was not reached.\n\n"
+        f"{len(reports):,} trades: {listed}. {counts['crashes']} crashed, {counts['failures']} failed a "
+        f"check, {counts['refusals']} were refused by an engine, and {counts['warnings']} warned that their "
+        "tolerance was not reached.\n\n"
         + table(
             ["Check", "Comparisons", "Failed", "Worst gap, of notional", "Worst share of the allowance"], rows
         )
@@ -64,12 +64,12 @@ def section():
     return f"""## Random trades
 
 `python -m benchmarks.sweep` draws seeded legal trades over every product, window, monitoring and model:
-maturities from a day to 40 years, mean reversion from −0.05 to 3, volatility from 0.001 to 400 bp, barriers from
-already touched through 0.01 bp away to unreachable, flat, negative, inverted, kinked and spline curves, and
-valuation on holidays, fixing dates and payment dates.
+maturities from a day to 40 years, mean reversion from −0.05 to 3, volatility from 0.001 to 400 bp, barriers
+from already touched through 0.01 bp away to unreachable, flat, negative, inverted, kinked and spline curves,
+and valuation on holidays, fixing dates and payment dates.
 
-Two prices may differ by three times their error estimates (five for a simulation) plus 1e-9 of notional, so each
-comparison also tests `errorEstimate()`. The finer tolerance is 5e-9. The simulation has 2,048 paths and the lattice
-200 steps, which is why their gaps are large.
+Two prices may differ by three times their error estimates (five for a simulation) plus 1e-9 of notional, so
+each comparison also tests `errorEstimate()`. The finer tolerance is 5e-9. The simulation has 2,048 paths and
+the lattice 200 steps, which is why their gaps are large.
 
 {summary(run(range(TRADES)))}"""

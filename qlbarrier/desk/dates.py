@@ -89,7 +89,7 @@ def find_tenor(text: str) -> Tenor | None:
     parts = [(float(size.replace(",", ".")), unit[0]) for size, unit in _TENOR_PART.findall(spelled)]
     in_months = {unit in "my" for _, unit in parts}
     length = sum(size * {"d": 1, "w": 7, "m": 1, "y": 12}[unit] for size, unit in parts)
-    if len(in_months) > 1 or not length.is_integer():
+    if len(in_months) > 1 or length % 1:
         raise Error(f"{quoted(text)} is not a whole number of days, weeks or months.")
     if in_months.pop():
         tenor = months(int(length))

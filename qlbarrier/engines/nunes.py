@@ -23,6 +23,7 @@ from qlbarrier.numerics.reflection import extreme_excess, survivor_moments
 _FAR_APART = 0.02
 _NEGLIGIBLE = 1e-7  # of the nominal: the check itself is no more accurate
 _DEVIATIONS = 5.0  # the mean of an extreme is never this far beyond the furthest forecast
+_WEEK = 1 / 52
 
 
 class _NotCovered(Exception):
@@ -166,13 +167,13 @@ def _lookback(contract: LookbackContract, dynamics: Dynamics) -> _Priced:
         if watch.knots[0] > 0:
             raise _NotCovered("a lookback that starts after today")
         claims, watched = watch.claims, fixing.take(watch.claims)
-        seen = direction * watch.observe(watch.knots).forecast
-        floor[claims] = np.maximum(floor[claims], seen[0])
+        peaks = _forecast_peaks(watch, direction)
+        floor[claims] = np.maximum(floor[claims], peaks[0])
         walk = approximate(dynamics, caplets, watch).walk
         excess = extreme_excess(walk, direction, watched.log_growth(direction * floor[claims]))
         beyond[claims] = excess / watched.tau
         spread = _DEVIATIONS * np.sqrt(variance[claims]) / watched.tau
-        furthest[claims] = np.maximum.accumulate(np.maximum(seen[1:], forward[claims]) + spread)
+        furthest[claims] = np.maximum.accumulate(np.maximum(peaks[1:], forward[claims]) + spread)
     own = (
         vanilla_caplets(caplets, dynamics, np.full(floor.size, direction), direction * floor)
         / caplets.discount
@@ -180,6 +181,14 @@ def _lookback(contract: LookbackContract, dynamics: Dynamics) -> _Priced:
     extremes = np.array([floor + beyond, floor + own, np.maximum(floor + own, furthest)])
     values = contract.weight * caplets.discount * (extremes - struck)
     return _Priced(values[0], values[1:])
+
+
+def _forecast_peaks(watch: ContinuousWatch, direction: float) -> Array:
+    """A bound on the forecast up to each knot: weekly readings, each raised by the move that led to it."""
+    times = np.union1d(watch.knots, np.arange(watch.knots[0], watch.knots[-1], _WEEK))
+    seen = direction * watch.observe(times).forecast
+    peaks = np.maximum.accumulate(seen + np.abs(np.diff(seen, prepend=seen[0])))
+    return peaks[np.searchsorted(times, watch.knots)]
 
 
 def _continuous(watch: Watch) -> ContinuousWatch:

@@ -33,7 +33,7 @@ class _Steps(NamedTuple):
 _FINE = _Steps(1e-4, 1.0)  # so short that one price gives a derivative, and still well clear of rounding
 # A lattice's price has a tiny jump for each node that changes sides, and a simulation's a kink for each path.
 # Steps must span many of them. Simulated paths that pass near a continuous barrier make the sharpest.
-_WIDE, _WIDEST = _Steps(0.25, 5.0), _Steps(1.0, 10.0)
+_WIDE, _WIDEST = _Steps(0.25, 10.0), _Steps(1.0, 10.0)
 
 Bump = Callable[[float], Contract]  # the contract with one input moved by so many basis points
 

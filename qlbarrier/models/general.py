@@ -53,7 +53,6 @@ class BondVolatilities(Dynamics):
         self._function = function
         self._factors = self._one(0.0, 0.25).size
         self._fits: dict[float, PPoly] = {}
-        self._tolerances = list(_TOLERANCES)
         self._steps, self._scanned = np.empty(0), 0.0
         expiring, quarter, again = np.linalg.norm(
             self._read(np.zeros(3), np.array([1e-9, 0.25, 0.25])), axis=1
@@ -70,6 +69,8 @@ class BondVolatilities(Dynamics):
                 f"bondVolatility(0, 0.25) has the size {quarter:.3g}: return fractions of the bond's price, "
                 "such as 0.0085 * (T - t) for 85 bp"
             )
+        noise = piecewise.rounding(lambda times: self._read(times, np.ones(times.size)), 1.0)
+        self._tolerances = [*(tight for tight in _TOLERANCES[:-1] if tight > noise), _TOLERANCES[-1]]
 
     def covariance(self, time: Array, first: Span, second: Span) -> Array:
         time, *maturities = np.broadcast_arrays(time, *first, *second)

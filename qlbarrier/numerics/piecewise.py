@@ -59,6 +59,13 @@ def fit(function: Function, edges: Array, tolerance: float, floor: float = 0.0) 
     return Fit(polynomial, np.sort(breaks))
 
 
+def rounding(function: Function, until: float) -> float:
+    """The function's own noise beside its size: what no polynomial fits, even on a very short piece."""
+    starts = until * np.array([0.113, 0.317, 0.539])
+    values = _sampled(function, starts, np.full(3, 1e-3 * until), _PLACES).reshape(3, _ORDER, -1)
+    return float(np.median(np.abs(_TAIL @ values).max(axis=(1, 2))) / (np.abs(values).max() + _NEGLIGIBLE))
+
+
 def interpolate(function: Function, edges: Array) -> "PPoly":
     """The polynomials for a function that is smooth between ``edges``, but cannot be evaluated near them."""
     nodes, _ = gauss_legendre(_ORDER)

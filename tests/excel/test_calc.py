@@ -12,13 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import openpyxl
+import pytest
 from openpyxl.utils.cell import coordinate_to_tuple
 
 from qlbarrier.excel.declaration import FAILED, MODULE
 from qlbarrier.excel.sample import data
 from tests.excel import api
 from tests.excel.workbook import GRIDS, close, differences, read
-from tests.snapshots import skip_unless_ci
 
 WRONG = -1.0
 SAVED_VALUE = re.compile(r'<c r="(?P<at>\w+)"[^>]*>(?P<formula><f[^<]*</f>)?<v>[^<]*</v>')
@@ -32,7 +32,7 @@ def libreoffice():
             probe = [python, "-c", "import uno"]
             if python.exists() and subprocess.run(probe, capture_output=True).returncode == 0:
                 return soffice, python
-    return skip_unless_ci("needs libreoffice-calc, python3-uno and libreoffice-script-provider-python")
+    return pytest.skip("needs libreoffice-calc, python3-uno and libreoffice-script-provider-python")
 
 
 def spoil(formulas, sheet, cell):

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 import QuantLib as ql
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import norm
@@ -230,6 +230,7 @@ def test_an_uncertain_check_is_not_taken_for_agreement():
     level=st.floats(0.0, 0.06),
     window=st.sampled_from([qb.Window.Life, qb.Window.Period]),
 )
+@example(sigma=1e-4, reversion=1.0, kind="fixed", level=0.0, window=qb.Window.Life)
 def test_unchecked_the_estimate_covers_the_true_error(sigma, reversion, kind, level, window):
     curve, leg = euro_market(2)
     model = qb.GaussianHJM(curve, [sigma], [reversion])

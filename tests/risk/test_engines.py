@@ -1,5 +1,7 @@
 """risk() and impliedBarrier() under the engines that are not exact."""
 
+from functools import partial
+
 import pytest
 import QuantLib as ql
 
@@ -19,8 +21,8 @@ def lattice(model):
     return qb.CheukVorstEngine(model, 100)
 
 
-def simulation(model):
-    return qb.MonteCarloEngine(model, 4096)
+def simulation(model, samples=4096):
+    return qb.MonteCarloEngine(model, samples)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +31,7 @@ def simulation(model):
         (lattice, "cap at fixings", 0.005),
         (lattice, "continuous swaption", 0.005),
         (lattice, "bond option", 0.005),
-        (simulation, "cap at fixings", 0.02),
+        (partial(simulation, samples=32_768), "cap at fixings", 0.02),  # its gamma is the noisiest
         (simulation, "overnight cap", 0.02),
         (simulation, "monthly swaption", 0.02),
         (qb.ProjectionEngine, "period floor", 1e-4),

@@ -1,12 +1,61 @@
 """What workbooks, files and scripts rely on. It may grow, but nothing here may go or move."""
 
+import inspect
+
 import click
 
+import qlbarrier as qb
 from qlbarrier import cli
+from qlbarrier.calibration.hull_white import Calibration, Fit
 from qlbarrier.desk.output import result_rows
 from qlbarrier.desk.products import PRODUCT
 from qlbarrier.desk.reference import LAYOUTS
 from qlbarrier.excel.functions import FUNCTIONS
+from qlbarrier.instruments.crosscheck import CrossCheck
+from qlbarrier.instruments.risk import Risk
+from tests.test_docs import ROOT, text
+
+CALLS = """
+AnalyticEngine(model)
+AutoEngine(model, tolerance=1e-07)
+Barrier(type, level, rebate=0.0)
+BarrierBondOption(type, strike, expiry, bond, barrier, *, monitoring, start=None, touchDates=None)
+BarrierCap(leg, strike, barrier, *, window, monitoring=None, start=None, touchDates=None)
+BarrierFloor(leg, strike, barrier, *, window, monitoring=None, start=None, touchDates=None)
+BarrierSwaption(swap, exercise, barrier, *, index, monitoring, start=None, touchDates=None)
+CheukVorstEngine(model, timeSteps)
+DoubleBarrier(type, lower, upper, rebate=0.0)
+FortetEngine(model, tolerance=1e-07)
+GaussianHJM(curve, sigmas, reversions, correlation=None, volStepDates=())
+GeneralGaussianHJM(curve, bondVolatility)
+HoLee(curve, sigma)
+LookbackCap(leg, strike, *, monitoring, start=None)
+LookbackFloor(leg, strike, *, monitoring, start=None)
+MonteCarloEngine(model, samples=32768, seed=0)
+NunesEngine(model, check=True)
+ProjectionEngine(model)
+QuadratureEngine(model, tolerance=1e-07)
+TenorVaryingEngine(process)
+TenorVaryingOption(side, nominal, schedule, strike, dayCounter, barrier, *, monitoring, untilExpiryOnly=False)
+TwoStrikeCap(leg, strike, strikeAfterTouch, level, *, window, monitoring=None, start=None, touchDates=None)
+calibrateHullWhite(curve, helpers, *, reversion=None, stepped=False)
+""".strip().splitlines()
+INSTRUMENT = "NPV() errorEstimate() isExpired() setPricingEngine(engine)"
+ON_RATES = f"{INSTRUMENT} crossCheck() risk(keyRates=None)"
+CAP = f"{ON_RATES} impliedBarrier(targetValue) optionletsPrice() touchProbabilities()"
+OPTION = f"{ON_RATES} impliedBarrier(targetValue) touchProbability()"
+MEMBERS = {
+    **dict.fromkeys([qb.BarrierCap, qb.BarrierFloor, qb.TwoStrikeCap], CAP),
+    **dict.fromkeys([qb.BarrierSwaption, qb.BarrierBondOption], OPTION),
+    **dict.fromkeys([qb.LookbackCap, qb.LookbackFloor], f"{ON_RATES} optionletsPrice()"),
+    **dict.fromkeys([qb.GaussianHJM, qb.HoLee], "termStructure() sigmas reversions volStepDates"),
+    qb.TenorVaryingOption: f"{INSTRUMENT} fairRate() paymentValues() survivalProbabilities()",
+    qb.GeneralGaussianHJM: "termStructure()",
+    qb.Monitoring: "continuous() daily() every(period) on(dates) atFixings()",
+    qb.Window: "Fixing Period Life",
+    CrossCheck: "npv knockIn knockOut vanilla quantlib gaps residual notes rows()",
+    Risk: "npv dv01 gamma keyRates vega meanReversion barrier rows()",
+}
 
 PRICED_ON = "market, curves, [terms], [fixings]"
 ON_A_LEG = "index, notional, start_date, end_date"
@@ -74,7 +123,27 @@ def commands(name, command):
         yield from commands(f"{name} {word}", subcommand)
 
 
-def test_the_functions_arguments_the_tables_columns_and_the_commands_flags():
+def call(name, function):
+    parameters = inspect.signature(function).parameters
+    bare = [each.replace(annotation=each.empty) for key, each in parameters.items() if key != "self"]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def members(owner):
+    names = {name for name in [*dir(owner), *inspect.get_annotations(owner)] if not name.startswith("_")}
+    found = {name: getattr(owner, name, None) for name in names}
+    return {call(name, member) if callable(member) else name for name, member in found.items()}
+
+
+def test_the_python_names_the_functions_arguments_the_tables_columns_and_the_commands_flags():
+    called = set(qb.__all__) - {"Error", "ApproximationWarning", "Monitoring", "Window"}
+    assert sorted(call(name, getattr(qb, name)) for name in called) == CALLS
+    assert [line for line in CALLS if line not in text(ROOT / "docs" / "python.md")] == []
+    assert issubclass(qb.Error, RuntimeError) and issubclass(qb.ApproximationWarning, Warning)
+    assert Calibration._fields == ("model", "fit")
+    assert Fit._fields == ("instrument", "marketValue", "modelValue", "relativeError")
+    for owner in {getattr(qb, name) for name in called if name[0].isupper()} | MEMBERS.keys():
+        assert members(owner) == set(MEMBERS.get(owner, "").split()), owner
     assert [function.usage for function in FUNCTIONS.values()] == WORKSHEET_FUNCTIONS
     assert {layout.name: set(layout.columns) for layout in LAYOUTS} == {
         name: set(columns.split(", ")) for name, columns in COLUMNS.items()
