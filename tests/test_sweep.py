@@ -8,6 +8,7 @@ from benchmarks.sweep.summary import summary
 HARD = {
     584: "a lookback whose forecast falls away faster than its range widens",
     588: "a continuous barrier across a steep fall in volatility",
+    1975: "a threshold that dips within reach between two samples",
 }
 
 

@@ -44,8 +44,8 @@ def summary(reports):
             name,
             f"{len(findings):,}",
             sum(finding.failed for finding in findings),
-            f"{max(0, *(finding.gap for finding in findings)):.1e}",
-            f"{max(0, *(finding.gap / finding.allowed for finding in findings if finding.allowed)):.2f}",
+            f"{max([0, *(finding.gap for finding in findings)]):.1e}",
+            f"{max([0, *(each.gap / each.allowed for each in findings if each.allowed)]):.2f}",
         )
         for name, findings in by_check.items()
     ]

@@ -98,7 +98,8 @@ class _Survey:
             self.wanted |= (self.start == corridor.gate.time) & (self.start < self.end)
         self.distance = np.minimum(np.maximum(self.level / self.deviation, -DEVIATIONS), DEVIATIONS)
         self.closest = np.maximum(self.distance.min(axis=-1), 0)
-        self.exposure = np.exp(self.closest**2 / -2) * self.near
+        dipped = ((self.level - sag[..., None]) / self.deviation).min(axis=-1)
+        self.exposure = np.exp(np.minimum(np.maximum(dipped, 0), DEVIATIONS) ** 2 / -2) * self.near
 
         spread = np.sqrt(self.diffusion * self.length) / self.deviation[:, -1]
         error = misfit(self.level)
