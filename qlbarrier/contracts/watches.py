@@ -5,7 +5,10 @@ A watch settles some of a contract's claims: each is touched if the observed val
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
 
 from qlbarrier.contracts.flows import Observed
 from qlbarrier.numerics.arrays import Array, Ints
@@ -34,6 +37,11 @@ class ContinuousWatch:
     upper: Array
     knots: Array
     observe: Callable[[Array], Observed]  # from a flat array of times
+
+    def remembering(self) -> "ContinuousWatch":
+        """The same watch, which keeps its last few observations."""
+        observe = lru_cache(maxsize=16)(lambda packed: self.observe(np.frombuffer(packed)))
+        return replace(self, observe=lambda times: observe(times.tobytes()))
 
 
 Watch = DiscreteWatch | ContinuousWatch

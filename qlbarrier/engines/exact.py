@@ -10,6 +10,7 @@ from qlbarrier.contracts.barriers import BarrierContract, CapContract, Contract,
 from qlbarrier.contracts.compounded import CompoundedContract
 from qlbarrier.contracts.flows import Flows
 from qlbarrier.contracts.lookbacks import LookbackContract
+from qlbarrier.contracts.watches import ContinuousWatch
 from qlbarrier.engines.base import RateEngine, Result, checked_tolerance, shortfall
 from qlbarrier.engines.compounded import price_compounded
 from qlbarrier.engines.lookbacks import lookback_values
@@ -60,6 +61,8 @@ def _lookback(contract: LookbackContract, factors: Factors, tolerance: float, ru
     certain = scalar_claims(factors, caplets.fixing.time, [bonds])
     accuracy = min(3 * tolerance, 1e-4)
     kinks = None
+    if isinstance(watch, ContinuousWatch):
+        watch = watch.remembering()  # most levels are sampled at the same times
 
     def pose(level: float) -> Tail:
         nonlocal kinks
