@@ -9,6 +9,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from itertools import compress, count, repeat
+from operator import is_not
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +86,7 @@ def _delimited(name: str, text: str, layout: Layout) -> Table:
         separator = max(_SEPARATORS, key=lambda candidate: _known_names(text[:20_000], candidate, layout))
     if text.count(separator) > limits.CELLS:
         raise Error(f"{name} has more than the limit of {limits.CELLS:,} cells. Split it.")
+    _check_length(name, 0, text.count("\n") - 1)
     rows: list[list[str]] = []
     filled = width = 0
     try:
@@ -178,6 +181,8 @@ def _refuse_zip_bomb(name: str, content: bytes) -> None:
 
 
 def _sheet(values: Any, formulas: Any) -> Table:
+    from openpyxl.cell.read_only import EMPTY_CELL
+
     rows: list[list[object]] = []
     filled = visited = 0
     empty: list[tuple[int, int]] = []
@@ -188,19 +193,18 @@ def _sheet(values: Any, formulas: Any) -> Table:
             raise Error(
                 f"{values.title} spans more than the limit of {limits.CELLS:,} cells. Copy it to a new sheet."
             )
-        last = max((at for at, cell in enumerate(row) if cell.value is not None), default=-1)
-        # A formula whose result is "" is typed "str"; one that was never calculated has no type.
-        empty += [(len(rows), at) for at, cell in enumerate(row) if cell.value is None and _is_stored(cell)]
-        filled += last >= 0
+        line: list[object] = []
+        for at in compress(count(), map(is_not, row, repeat(EMPTY_CELL))) if row else ():
+            if (value := row[at].value) is not None:
+                line += [*[None] * (at - len(line)), value]
+            elif row[at].data_type != "str":  # the type of a formula's "", which an uncalculated one lacks
+                empty.append((len(rows), at))
+        filled += bool(line)
         _check_length(values.title, filled, len(rows))
-        rows.append([cell.value for cell in row[: last + 1]])
+        rows.append(line)
     if empty:
         _mark_uncalculated(rows, set(empty), formulas)
     return Table(values.title, rows)
-
-
-def _is_stored(cell: Any) -> bool:
-    return hasattr(cell, "row") and cell.data_type != "str"
 
 
 def _mark_uncalculated(rows: list[list[object]], empty: set[tuple[int, int]], formulas: Any) -> None:

@@ -27,7 +27,8 @@ def test_a_square_root_at_the_end():
     assert fitted.integrate(0, 3) == pytest.approx(2 * 3**0.5, abs=1e-12)
 
 
-def test_noise_is_refused():
+def test_noise_is_refused(monkeypatch):
+    monkeypatch.setattr(piecewise, "MAX_PIECES", 200)
     noise = np.random.default_rng(0)
     with pytest.raises(TooLarge):
         piecewise.fit(lambda t: noise.random(t.size), EDGES, 1e-13)
