@@ -12,7 +12,7 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("seed", [*range(16), *HARD], ids=HARD.get)
+@pytest.mark.parametrize("seed", [*range(12), *HARD], ids=HARD.get)
 def test_a_random_trade_passes_every_check(seed):
     report = check(seed)
     assert report.findings

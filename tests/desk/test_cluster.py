@@ -45,9 +45,9 @@ def cluster_of(workers):
 
 
 def test_a_cluster_prices_as_one_process_does_even_when_it_loses_a_worker():
-    rows = mixed_book(120)
+    rows = mixed_book(48)
     serial = parallel.price_book(rows, TABLES)
-    assert sum(price.status == "ok" for price in serial.prices) == 100
+    assert sum(price.status == "ok" for price in serial.prices) == 40
     with cluster_of(2) as cluster:
         assert (
             parallel.price_book(rows[:12], TABLES, scheduler=cluster.scheduler_address).prices

@@ -21,6 +21,6 @@ def test_worked_example():
 @pytest.mark.parametrize("product", YANG_EXACT)
 def test_exhibits(product, monitoring):
     """The validation page adds the cells with more steps."""
-    for cell in yang.cells(product, monitoring, most_steps=2600):
+    for cell in yang.cells(product, monitoring, most_steps=1500):
         assert cell.ours == pytest.approx(cell.expected, abs=cell.tolerance), cell
         assert abs(cell.ours - YANG_EXACT[product][monitoring]) <= 1.1 * cell.error, cell

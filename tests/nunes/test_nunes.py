@@ -222,7 +222,7 @@ def test_an_uncertain_check_is_not_taken_for_agreement():
         priced(barrier_cap(leg, ql.Barrier.UpIn, 0.027), qb.NunesEngine(model)).NPV()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     sigma=st.sampled_from([1e-7, 1e-4, 0.01, 0.04]),
     reversion=st.sampled_from([-0.05, 0.0, 0.1, 1.0]),

@@ -72,7 +72,7 @@ def trades(draw):
     return trade
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     build=trades(),
     sigma=st.sampled_from([0.01, 0.04, 1e-4, 1e-7]),

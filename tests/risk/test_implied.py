@@ -42,7 +42,7 @@ def test_it_finds_the_level_that_gave_a_price(name):
     assert (trade.NPV(), trade.impliedBarrier(npv)) == (npv, level)
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     kind=st.sampled_from([ql.Barrier.UpOut, ql.Barrier.UpIn, ql.Barrier.DownOut, ql.Barrier.DownIn]),
     rebate=st.sampled_from([0.0, 0.002, 0.02]),

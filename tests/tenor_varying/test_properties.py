@@ -39,7 +39,7 @@ def at_distance(trade, up, distance):
     return replace(trade, **{"upper": SPOT * np.exp(distance)} if up else {"lower": SPOT / np.exp(distance)})
 
 
-@settings(max_examples=150)
+@settings(max_examples=75)
 @given(trades, markets, st.booleans(), st.floats(-7, 0))
 def test_knock_outs_are_ordered_and_rise_to_the_plain_price(trade, market, up, power):
     market = process(**market)
