@@ -1,9 +1,7 @@
 """What risk(), impliedBarrier() and crossCheck() cost, in prices: python -m benchmarks.risk
 
-A price is a full NPV() after a quote has moved. The long trades reach all ten key rates on both curves.
+A price is a full NPV() after both curves have moved. The long trades reach all ten key rates on both curves.
 """
-
-from itertools import cycle
 
 import qlbarrier as qb
 from benchmarks.timing import best_time
@@ -15,11 +13,12 @@ TARGET = 30
 
 def costs(market: Quoted, trade) -> tuple[float, list[float]]:
     """The seconds for one price, and the cost of each report in prices. No report finds a price cached."""
-    spreads = cycle((1e-7, 0.0))
+    quotes = [ladder["1Y"] for ladder in market.quotes.values()]
 
     def seconds(report, repeats):
         def afresh():
-            market.quotes["forecast"]["1Y"].setValue(next(spreads))
+            for quote in quotes:
+                quote.setValue(quote.value() + 1e-10)
             report()
 
         return best_time(afresh, repeats)
@@ -37,15 +36,16 @@ def main() -> None:
     market = Quoted()
     trades = {name: build(market, level) for name, (build, level) in TRADES.items()}
     trades["lookback"] = market.lookback()
+    long_leg = market.leg("0M", "357M")  # the curves end at 30 years
     windows = {"fixing": None, "at fixings": AT_FIXINGS, "continuous": CONTINUOUS, "daily": DAILY}
     for name, monitoring in windows.items():
-        trades[f"30-year cap, {name}"] = market.cap(0.05, monitoring, leg=market.leg("0M", "30Y"))
+        trades[f"30-year cap, {name}"] = market.cap(0.05, monitoring, leg=long_leg)
     engines = {
         "simulated": qb.MonteCarloEngine(market.model, 1024),
         "lattice": qb.CheukVorstEngine(market.model, 500),
     }
     for name, engine in engines.items():
-        trades[f"30-year cap, {name}"] = priced(market.cap(0.05, leg=market.leg("0M", "30Y")), engine)
+        trades[f"30-year cap, {name}"] = priced(market.cap(0.05, leg=long_leg), engine)
 
     print(f"{'':26}{'price, ms':>10}{'risk':>8}{'crossCheck':>12}{'impliedBarrier':>16}")
     worst = 0.0
