@@ -20,7 +20,7 @@ SOURCES = (
 OPENING = """# Validation
 
 Our prices beside independent ones, and beside the printed figures of the four papers with their errata.
-`python -m benchmarks.validation` writes this page, in about half an hour on two cores.
+`python -m benchmarks.validation` writes this page, in about ten minutes on two cores.
 """
 
 if __name__ == "__main__":
