@@ -36,7 +36,7 @@ def main() -> None:
     market = Quoted()
     trades = {name: build(market, level) for name, (build, level) in TRADES.items()}
     trades["lookback"] = market.lookback()
-    long_leg = market.leg("0M", "357M")  # the curves end at 30 years
+    long_leg = market.leg("0M", "30Y")
     windows = {"fixing": None, "at fixings": AT_FIXINGS, "continuous": CONTINUOUS, "daily": DAILY}
     for name, monitoring in windows.items():
         trades[f"30-year cap, {name}"] = market.cap(0.05, monitoring, leg=long_leg)

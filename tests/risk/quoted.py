@@ -35,9 +35,9 @@ class Quoted:
         self.quotes[name] = {tenor: ql.SimpleQuote(0.0) for tenor in TENORS}
         handles = [ql.QuoteHandle(quote) for quote in self.quotes[name].values()]
         dates = [self.today + ql.Period(tenor) for tenor in TENORS]
-        curve = ql.PiecewiseZeroSpreadedTermStructure(kinked_curve(spread), handles, dates)
-        curve.enableExtrapolation()
-        return ql.YieldTermStructureHandle(curve)
+        base = kinked_curve(spread)
+        base.enableExtrapolation()  # a spreaded curve takes this from its base whenever a quote moves
+        return ql.YieldTermStructureHandle(ql.PiecewiseZeroSpreadedTermStructure(base, handles, dates))
 
     def spot(self):
         return self.index.fixing(self.today)
